@@ -1,7 +1,9 @@
 """The tuners. Each starts from the defaults, and has the same parameters and number of runs."""
 
 import json
+import os
 import subprocess
+import sys
 import tempfile
 from collections.abc import Callable, Iterator
 from pathlib import Path
@@ -13,9 +15,13 @@ import optuna
 from contest.scenarios import TRAIN, Scenario
 from rosterlab.contract import Categorical, Integer, Parameter, Params, Real, Simplex
 from rosterlab.tuning.cube import Cube
-from rosterlab.tuning.race import FEASIBLE, Score, tune
+from rosterlab.tuning.race import tune
+from rosterlab.tuning.scores import FEASIBLE, Score
 
 _LEAST_WEIGHT = 0.0001
+_HERE = Path(__file__).parent
+# With more, SMAC3's forest mostly waits for its threads.
+_ONE_CORE = {"OMP_NUM_THREADS": "1", "LOKY_MAX_CPU_COUNT": "1", "PYTHONHASHSEED": "0"}
 
 
 def ours(scenario: Scenario, runs: int, seed: int) -> Params:
@@ -77,46 +83,72 @@ def plain_optuna(
     return _params(scenario, study.best_params)
 
 
-def _irace_line(p: Parameter, known: dict[str, Parameter]) -> str:
-    """Choices go by their index."""
-    if isinstance(p, Categorical):
-        kind, values = "c", ", ".join(map(str, range(len(p.choices))))
+def _coded(p: Parameter, value: Any) -> Any:
+    """Other programs know a choice by its index."""
+    return list(p.choices).index(value) if isinstance(p, Categorical) else value
+
+
+def _described(scenario: Scenario) -> list[dict[str, Any]]:
+    known = {p.name: p for p in _flat(scenario)}
+    described = []
+    for p in known.values():
+        when = {name: [_coded(known[name], v) for v in values] for name, values in p.when.items()}
+        own = {"name": p.name, "default": _coded(p, p.default), "when": when}
+        if isinstance(p, Real | Integer):
+            own |= {"low": p.low, "high": p.high, "log": p.log, "integer": isinstance(p, Integer)}
+        else:
+            own["choices"] = len(p.choices)
+        described.append(own)
+    return described
+
+
+def _irace_line(p: dict[str, Any]) -> str:
+    if "choices" in p:
+        kind, values = "c", ", ".join(map(str, range(p["choices"])))
     else:
-        assert isinstance(p, Real | Integer)
-        kind, values = "ri"[isinstance(p, Integer)] + ",log" * p.log, f"{p.low:f}, {p.high:f}"
+        kind, values = "ri"[p["integer"]] + ",log" * p["log"], f"{p['low']:f}, {p['high']:f}"
     conditions = " & ".join(
-        f"{name} %in% c({', '.join(_irace_value(known[name], v) for v in allowed)})"
-        for name, allowed in p.when.items()
+        f"{name} %in% c({', '.join(map(str, allowed))})" for name, allowed in p["when"].items()
     )
-    return f'{p.name} "" {kind} ({values})' + f" | {conditions}" * bool(conditions)
-
-
-def _irace_value(p: Parameter, value: Any) -> str:
-    return str(list(p.choices).index(value) if isinstance(p, Categorical) else value)
+    return f'{p["name"]} "" {kind} ({values})' + f" | {conditions}" * bool(conditions)
 
 
 def irace(scenario: Scenario, runs: int, seed: int) -> Params:
-    """irace at its defaults. It asks for each run through a pipe, to save starting a process."""
-    known = {p.name: p for p in _flat(scenario)}
+    described = _described(scenario)
+    rows = (" ".join(str(p[key]) for p in described) for key in ("name", "default"))
+    files = {
+        "parameters.txt": "".join(f"{_irace_line(p)}\n" for p in described),
+        "defaults.txt": "".join(f"{row}\n" for row in rows),
+    }
+    return _converse(["Rscript", str(_HERE / "irace.R")], files, scenario, runs, seed)
+
+
+def smac(scenario: Scenario, runs: int, seed: int) -> Params:
+    python = os.environ.get("SMAC_PYTHON", sys.executable)
+    files = {"parameters.json": json.dumps(_described(scenario))}
+    return _converse([python, str(_HERE / "smac_tuner.py")], files, scenario, runs, seed)
+
+
+def _converse(
+    command: list[str], files: dict[str, str], scenario: Scenario, runs: int, seed: int
+) -> Params:
+    """The tuner asks for each run through a pipe, which saves starting a process for it."""
 
     def read(words: list[str]) -> Params:
         flat = {
             p.name: p.choices[int(word)] if isinstance(p, Categorical) else json.loads(word)
-            for p, word in zip(known.values(), words, strict=True)
+            for p, word in zip(_flat(scenario), words, strict=True)
             if word != "NA"
         }
         return _params(scenario, flat)
 
     with tempfile.TemporaryDirectory() as folder:
-        Path(folder, "parameters.txt").write_text(
-            "".join(f"{_irace_line(p, known)}\n" for p in known.values())
-        )
-        defaults = " ".join(_irace_value(p, p.default) for p in known.values())
-        Path(folder, "defaults.txt").write_text(f"{' '.join(known)}\n{defaults}\n")
-        script = Path(__file__).with_name("irace.R")
+        for name, text in files.items():
+            Path(folder, name).write_text(text)
         with subprocess.Popen(
-            ["Rscript", str(script), str(len(TRAIN)), str(runs), str(seed)],
+            [*command, str(len(TRAIN)), str(runs), str(seed)],
             cwd=folder,
+            env=os.environ | _ONE_CORE,
             stdin=subprocess.PIPE,
             stdout=subprocess.PIPE,
             text=True,
@@ -128,4 +160,4 @@ def irace(scenario: Scenario, runs: int, seed: int) -> Params:
                     print(cost, file=process.stdin, flush=True)
                 elif mark == "BEST":
                     return read(words)
-    raise RuntimeError("irace ended without a result.")
+    raise RuntimeError(f"{command[-1]} ended without a result.")

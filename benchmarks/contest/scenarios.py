@@ -58,9 +58,11 @@ SCENARIOS = {
     "days-off ghcm": Scenario(
         "days-off", "ghcm", {"drivers": 12, "frames": 2}, Budget(iterations=8), _SWITCHES.split()
     ),
-    # These two were first tuned after the tuner's design was fixed.
     "nurse ga": Scenario("nurse", "ga", {}, Budget(iterations=1500)),
     "field anneal": Scenario(
         "field", "anneal", {"engineers": 12, "weeks": 4, "skills": 3}, Budget(iterations=60)
     ),
+    # rosterlab first tuned these two after the tuner's design was fixed.
+    "nurse eswo": Scenario("nurse", "eswo", {}, Budget(iterations=400)),
+    "bus-shifts anneal": Scenario("bus-shifts", "anneal", {"drivers": 12}, Budget(iterations=30)),
 }

@@ -50,3 +50,19 @@ def test_a_long_word_of_the_command_is_no_file():
 def test_what_could_not_work_is_refused(tune, options, message):
     with pytest.raises(InputError, match=message):
         entries(f'name = "a"\nrunner = "run"\ntune = {tune}', **options)
+
+
+@pytest.mark.parametrize("spelling", ["./bin/solver", '"$HERE/bin/solver"', "~/bin/solver"])
+def test_rebuilding_a_program_that_the_runner_names_makes_its_runs_new(spelling, monkeypatch):
+    monkeypatch.setenv("HOME", str(Path.cwd()))
+    Path("bin").mkdir()
+    hashes = []
+    for build, log in (("one", "a"), ("one", "b"), ("two", "b")):
+        Path("bin/solver").write_text(build)
+        Path("bin/solver").chmod(0o755)
+        Path("bin/log").write_text(log)
+        script = f"#!/bin/sh\nEXE={spelling}\n$EXE > ./bin/log\n"
+        hashes.append(
+            entries('name = "a"\nrunner = "run"\ntune = true', script=script)[0].code_hash
+        )
+    assert hashes[0] == hashes[1] != hashes[2]

@@ -12,7 +12,8 @@ from rosterlab.contract import Boolean, Budget, Categorical, InputError, Real, S
 from rosterlab.tuning.ablation import ablate, ablation_runs, describe
 from rosterlab.tuning.capping import Caps, timed
 from rosterlab.tuning.cube import Cube
-from rosterlab.tuning.race import FEASIBLE, INFEASIBLE, REACHED, Score, Trial, Tuning
+from rosterlab.tuning.race import Trial, Tuning
+from rosterlab.tuning.scores import FEASIBLE, INFEASIBLE, REACHED, Score
 from support.studies import assert_mirrored_once, toy_study
 
 PARAMETERS = (

@@ -32,7 +32,8 @@ def history(trials: pd.DataFrame, colour: str) -> Figure:
         )[0],
     }
     for trial in trials[trials["role"] != "search"].itertuples():
-        look = {"color": MUTED, "linestyle": "--"} if trial.role != "centre" else {"color": INK}
+        challenger = trial.number == trials["number"].max()
+        look = {"color": INK} if challenger else {"color": MUTED, "linestyle": "--"}
         handles[f"finalist: {trial.role}"] = axes.axhline(100 * trial.score, linewidth=1.2, **look)
     axes.set(xlabel="trial", ylabel="runs that did better (%)", ylim=(-3, 103))
     axes.grid(axis="y")

@@ -2,7 +2,9 @@
 
 import glob
 import os
+import re
 import shutil
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -15,6 +17,11 @@ from rosterlab.foreign.irace import read_configurations, read_forbidden, read_pa
 from rosterlab.foreign.pcs import is_pcs, read_pcs
 from rosterlab.foreign.runner import Runner
 from rosterlab.study.spec import SolverSpec
+
+_LONGEST_SCRIPT = 1 << 18
+_PATH = re.compile(r"(?<![\w~./+-])[\w~.+-]*/[\w./+-]+")
+_FOLDER = re.compile(r"\$\{?(\w+)\}?(?=/)")
+_SYSTEM = re.compile(r"/(usr/)?s?bin/")
 
 
 def make_runner(given: SolverSpec, family: Family, beside: Path) -> tuple[Runner, list[Params]]:
@@ -44,7 +51,11 @@ def make_runner(given: SolverSpec, family: Family, beside: Path) -> tuple[Runner
         raise InputError(
             f"the runner is to start in {located(given.folder)}, which is not a folder."
         )
+    called = [p for file in files for p in _programs_named(file, located(given.folder))]
     files += map(located, given.depends_on)
+    files += [
+        program for program in dict.fromkeys(called) if program not in map(Path.resolve, files)
+    ]
     runner = Runner(
         given.name, family.name, command, space, located(given.folder), files, _form(given, family)
     )
@@ -54,6 +65,29 @@ def make_runner(given: SolverSpec, family: Family, beside: Path) -> tuple[Runner
 def _is_file(path: Path | str) -> bool:
     """Path.is_file would raise on a word too long to be a name."""
     return os.path.isfile(path)  # noqa: PTH113
+
+
+def _programs_named(script: Path, folder: Path) -> list[Path]:
+    """The user's own executables whose paths a script spells out, as in EXE=~/bin/acotsp."""
+    with suppress(OSError), script.open("rb") as file:
+        text = file.read(_LONGEST_SCRIPT).decode(errors="replace")
+        words = [] if "\0" in text else _PATH.findall(_FOLDER.sub(_known_folder, text))
+        paths = (
+            Path.home() / word[2:] if word.startswith("~/") else base / word
+            for word in words
+            for base in (folder, script.parent)
+        )
+        return [
+            path.resolve()
+            for path in paths
+            if _is_file(path) and os.access(path, os.X_OK) and not _SYSTEM.match(str(path))
+        ]
+    return []
+
+
+def _known_folder(variable: re.Match[str]) -> str:
+    """A variable that starts a path most often holds the script's own folder."""
+    return "~" if variable[1] == "HOME" else "."
 
 
 def _check_program(name: str) -> None:

@@ -11,7 +11,7 @@ from rosterlab.records.ledger import Ledger
 from rosterlab.records.revision import Listed, Revision
 from rosterlab.study.definition import Study
 from rosterlab.study.work import Request
-from rosterlab.tuning.race import FEASIBLE, INFEASIBLE, NO_SOLUTION, Score
+from rosterlab.tuning.scores import FEASIBLE, INFEASIBLE, NO_SOLUTION, Score
 
 # A killed driver loses the runs of this many seconds.
 _SAVE_EVERY = 0.7

@@ -50,7 +50,7 @@ class BudgetSpec(_Section):
 class TuningSpec(_Section):
     runs: int = Field(default=1000, ge=FEWEST_RUNS, le=MOST_RUNS)
     width: int = Field(default=16, ge=2, le=100_000)
-    sampler: Literal["cma", "tpe", "random"] = "cma"
+    sampler: Literal["auto", "cma", "genetic", "tpe", "random"] = "auto"
     goal: Literal["quality", "time"] = "quality"
     ablation: int = Field(default=0, ge=0, le=10_000)
 

@@ -13,7 +13,8 @@ from rosterlab.study.definition import Study
 from rosterlab.study.entries import Entry
 from rosterlab.tuning.ablation import ablate
 from rosterlab.tuning.capping import Caps, timed
-from rosterlab.tuning.race import Proposal, Score, Tuner, Tuning, tune
+from rosterlab.tuning.race import Proposal, Tuner, Tuning, tune
+from rosterlab.tuning.scores import Score
 
 
 @dataclass(frozen=True, slots=True)

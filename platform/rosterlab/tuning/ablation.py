@@ -9,16 +9,8 @@ import numpy as np
 
 from rosterlab.contract import InputError, Params, Space
 from rosterlab.tuning.cube import Cube
-from rosterlab.tuning.race import (
-    NO_SOLUTION,
-    REACHED,
-    Proposal,
-    Score,
-    Trial,
-    Tuning,
-    draw_blocks,
-    race,
-)
+from rosterlab.tuning.race import Proposal, Trial, Tuning, draw_blocks, race
+from rosterlab.tuning.scores import NO_SOLUTION, REACHED, Score
 
 
 def ablation_runs(cube: Cube, rounds: int) -> int:

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 from rosterlab.contract import Budget
-from rosterlab.tuning.race import FEASIBLE, REACHED, Score
+from rosterlab.tuning.scores import FEASIBLE, REACHED, Score
 
 # The sampler learns from the better half of a generation, so the slower half need not finish.
 _TIMES_THE_MEDIAN = 3.0

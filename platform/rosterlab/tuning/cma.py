@@ -1,6 +1,6 @@
 """Optuna's CMA-ES, asked and told a generation at a time."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -8,61 +8,63 @@ import optuna
 from cmaes import CMA
 from optuna.distributions import BaseDistribution, FloatDistribution
 
-# Of each axis. Starting at the defaults beat starting at the centre, and short steps beat long.
-_FIRST_STEP = 0.15
-_TRIES = 30
+from rosterlab.tuning.cube import Cube
+
+# Of each axis, from the defaults.
+_FIRST_STEP = 0.3
+_MOST_CHANGED = 0.3
 
 
 class _InMemory(optuna.samplers.CmaEsSampler):
-    """Keeps its optimiser in memory.
+    """Keeps its optimiser in memory, and keeps choices open.
 
     The parent class unpickles and updates it again for each trial of a generation, which takes
     time in the square of the width.
     """
 
-    def __init__(
-        self, axes: dict[str, BaseDistribution], start: np.ndarray, width: int, seed: int
-    ) -> None:
+    def __init__(self, cube: Cube, start: np.ndarray, width: int, seed: int) -> None:
         super().__init__(n_startup_trials=0, popsize=width, seed=seed)
-        self._axes = axes
-        bounds = np.tile([0.0, 1.0], (len(axes), 1))
+        self.axes: dict[str, BaseDistribution] = {
+            f"x{axis}": FloatDistribution(0, 1) for axis in range(len(start))
+        }
+        self._choices, self._chance = cube.choice_axes, np.random.default_rng(seed)
+        bounds = np.tile([0.0, 1.0], (len(start), 1))
         with np.errstate(divide="ignore"):  # harmless, with a width below four
             self._optimiser = CMA(
-                start, _FIRST_STEP, bounds, n_max_resampling=20, population_size=width
+                start, _FIRST_STEP, bounds, n_max_resampling=1, population_size=width
             )
 
     def infer_relative_search_space(self, study: Any, trial: Any) -> dict[str, BaseDistribution]:
-        return self._axes
+        return self.axes
+
+    def sample_relative(self, study: Any, trial: Any, search_space: Any) -> dict[str, Any]:
+        """Short steps never cross from one choice to another, so about one is made anew."""
+        point = np.array(list(super().sample_relative(study, trial, search_space).values()))
+        for axes in self._choices:
+            if self._chance.random() < min(_MOST_CHANGED, 1 / len(self._choices)):
+                own = point[axes]
+                point[axes] = self._chance.permutation(own) if len(own) > 1 else 1 - own
+        return dict(zip(self.axes, point.tolist(), strict=True))
 
     def _restore_optimizer(self, completed_trials: Any) -> CMA:
         return self._optimiser
 
 
 class CmaEs:
-    def __init__(self, start: np.ndarray, width: int, seed: int) -> None:
-        self._width = width
-        self._axes: dict[str, BaseDistribution] = {
-            f"x{axis}": FloatDistribution(0, 1) for axis in range(len(start))
-        }
-        self._sampler = _InMemory(self._axes, start, width, seed)
+    def __init__(self, cube: Cube, start: np.ndarray, width: int, seed: int) -> None:
+        self._sampler = _InMemory(cube, start, width, seed)
         self._study = optuna.create_study(sampler=self._sampler)
-        self._trials: list[optuna.Trial] = []
 
-    def ask(self, allows: Callable[[np.ndarray], bool]) -> np.ndarray:
+    def begin(self) -> None:
         # The sampler reads all of a study's trials for each new one, though it needs only the last
         # generation, and only once. So a spare trial lets it learn, and a fresh study follows.
-        self._study.ask(self._axes)
+        self.ask()
         self._study = optuna.create_study(sampler=self._sampler)
-        self._trials = [self._allowed_trial(allows) for _ in range(self._width)]
-        return np.array([list(trial.params.values()) for trial in self._trials])
 
-    def _allowed_trial(self, allows: Callable[[np.ndarray], bool]) -> optuna.Trial:
-        for _ in range(_TRIES):
-            trial = self._study.ask(self._axes)
-            if allows(np.array(list(trial.params.values()))):
-                break
-        return trial
+    def ask(self) -> tuple[optuna.Trial, np.ndarray]:
+        trial = self._study.ask(self._sampler.axes)
+        return trial, np.array(list(trial.params.values()))
 
-    def tell(self, ranks: Sequence[float]) -> None:
-        for trial, rank in zip(self._trials, ranks, strict=True):
-            self._study.tell(trial, rank)
+    def tell(self, trials: Sequence[optuna.Trial], values: Sequence[float]) -> None:
+        for trial, value in zip(trials, values, strict=True):
+            self._study.tell(trial, value)

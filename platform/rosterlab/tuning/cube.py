@@ -32,6 +32,10 @@ class Cube:
         self.dimensions = int(ends[-1])
         #: Of each parameter.
         self.axes = np.split(np.arange(self.dimensions), ends[:-1])
+        #: Of each parameter whose values have no order.
+        self.choice_axes = [
+            axes for p, axes in zip(self.parameters, self.axes, strict=True) if _is_choice(p)
+        ]
 
     def decode(self, point: np.ndarray) -> Params:
         parts = {p.name: point[axes] for p, axes in zip(self.parameters, self.axes, strict=True)}
@@ -67,10 +71,35 @@ class Cube:
         domains = (self.space.domain(p, params) or p for p in self.parameters)
         return np.concatenate([part_for(p, params.get(p.name, p.default)) for p in domains])
 
+    def features(self, params: Params) -> np.ndarray:
+        """Where a setting lies for the model: equal settings together, and like ones near."""
+        features = np.full(self.dimensions, 0.5)
+        for declared, axes in zip(self.parameters, self.axes, strict=True):
+            if declared.name not in params:
+                continue
+            parameter, value = (
+                self.space.domain(declared, params) or declared,
+                params[declared.name],
+            )
+            if isinstance(parameter, Simplex):
+                features[axes] = np.sqrt(value)
+            elif _is_choice(parameter):
+                # Any two choices lie 0.7 apart.
+                features[axes] = (part_for(parameter, value) > 0.5) * (
+                    0.5 if len(axes) > 1 else 0.7
+                )
+            else:
+                features[axes] = part_for(parameter, value)
+        return features
+
     def reachable(self) -> set[str]:
         """The parameters that are active somewhere, as far as a sample shows."""
         points = np.random.default_rng(0).random((_TRIES_TO_REACH, self.dimensions))
         return {name for point in points for name in self.decode(point)}
+
+
+def _is_choice(parameter: Parameter) -> bool:
+    return isinstance(parameter, Categorical) and not parameter.ordered
 
 
 def _axes(parameter: Parameter) -> int:

@@ -14,7 +14,8 @@ from optuna.storages import JournalStorage
 from optuna.storages.journal import BaseJournalBackend
 
 from rosterlab.contract import Categorical, Integer, Parameter, Params, Real, Simplex
-from rosterlab.tuning.race import Score, Trial, Tuning
+from rosterlab.tuning.race import Trial, Tuning
+from rosterlab.tuning.scores import Score
 
 _FEWEST_FOR_IMPORTANCE, _MOST_FOR_IMPORTANCE = 30, 2000
 

@@ -1,36 +1,31 @@
-"""The tuner: Optuna proposes, and races on shared instances and seeds decide.
+"""The tuner: Optuna proposes, a model picks what to run, and races on shared seeds decide.
 
 Each generation runs on one instance and one seed, so that only settings differ within it. The last
-runs race the defaults against the centre of the late generations' better halves, on fresh seeds:
-the best single trial is mostly the luckiest.
+runs race the defaults against the model's favourite, on fresh seeds.
 """
 
 from collections.abc import Generator, Iterator, Sequence
 from dataclasses import dataclass, field
 from itertools import count
-from typing import NamedTuple
 
 import numpy as np
-from scipy.stats import rankdata
 
 from rosterlab.contract import Params
 from rosterlab.tuning.cube import Cube
-from rosterlab.tuning.sampler import make_sampler
+from rosterlab.tuning.model import Model
+from rosterlab.tuning.sampler import make_sampler, propose
+from rosterlab.tuning.scores import NO_SOLUTION, Score, ranks
 
 #: Tuning seeds are at or above this, and benchmark seeds below.
 FIRST_SEED = 2**30
-REACHED, FEASIBLE, INFEASIBLE, NO_SOLUTION = -1, 0, 1, 2
 # Where the seeds of each stage start, in eighths of FIRST_SEED above it. They span two at most.
 _STAGES = {"search": 0, "final": 4, "ablation": 6}
 _FINAL_SHARE = 0.12
 _LATE_SHARE = 0.25
-
-
-class Score(NamedTuple):
-    """Orders runs on one instance: by tier, then by objective, or by seconds if REACHED."""
-
-    tier: int
-    objective: float
+_SPARE_CANDIDATES = 48
+# A wider generation averages its noise out by itself, and its many workers must not wait.
+_WIDEST_GUIDED = 128
+_WORST = 1e9
 
 
 @dataclass(frozen=True)
@@ -47,7 +42,7 @@ class Proposal:
 @dataclass
 class Trial:
     """One setting, with (instance, score) for each run. Its role is search, ablation, or one of the
-    final race: default, centre or latest.
+    final race: default, centre, latest or favourite.
     """
 
     number: int
@@ -80,11 +75,6 @@ def planned_runs(runs: int, width: int) -> int:
     return width * generations + 2 * rounds
 
 
-def ranks(scores: Sequence[Score]) -> np.ndarray:
-    places = {score: place for place, score in enumerate(sorted(set(scores)))}
-    return np.asarray(rankdata([places[score] for score in scores]))
-
-
 def tune(
     cube: Cube,
     defaults: Params | None,
@@ -93,35 +83,40 @@ def tune(
     runs: int,
     width: int,
     seed: int,
-    sampler: str = "cma",
+    sampler: str = "auto",
 ) -> Tuner:
-    """With no defaults, the last generation's best takes their place in the final race."""
+    """With no defaults, the late generations' centre takes their place in the final race."""
     width, generations, rounds = shape(runs, width)
     safe = cube.start(defaults or {})
-    proposer = make_sampler(sampler, cube, safe, width, seed % 2**32)
+    proposer, model = make_sampler(sampler, cube, safe, width, seed % 2**32), Model(cube, seed)
+    guided = width <= _WIDEST_GUIDED and sampler != "random"
     blocks = draw_blocks(instances, seed, "search")
     trials: list[Trial] = []
     better_halves = []
     for step in range(generations):
-        points = proposer.ask(cube.allows)
+        asked, points = propose(proposer, cube, width + _SPARE_CANDIDATES * guided * model.ready)
         barred = np.array([not cube.allows(point) for point in points])
         points[barred] = safe
-        field = [
-            Trial(len(trials) + at, step, "search", cube.decode(p)) for at, p in enumerate(points)
-        ]
+        settings = [cube.decode(point) for point in points]
+        chosen = model.choose(settings, width) if len(asked) > width else np.arange(width)
+        points, settings = points[chosen], [settings[at] for at in chosen]
+        field = [Trial(len(trials) + at, step, "search", own) for at, own in enumerate(settings)]
         trials += field
-        standing = yield from race(field, [next(blocks)])
-        proposer.tell((standing + width * barred).tolist())
+        standing = yield from race(field, [block := next(blocks)])
+        model.add(settings, block[0], [trial.results[0][1] for trial in field])
+        values = model.estimate(settings) if guided else standing
+        proposer.tell(
+            [asked[at] for at in chosen], np.where(barred[chosen], _WORST, values).tolist()
+        )
         better_halves.append(points[standing <= np.median(standing)].mean(axis=0))
         safe = points[standing.argmin()]
 
     centre = np.mean(better_halves[-max(1, round(_LATE_SHARE * generations)) :], axis=0)
-    first = ("latest", cube.decode(safe)) if defaults is None else ("default", defaults)
-    second = (
-        ("centre", cube.decode(centre)) if cube.allows(centre) else ("latest", cube.decode(safe))
-    )
+    late = ("centre", cube.decode(centre)) if cube.allows(centre) else ("latest", cube.decode(safe))
+    first = late if defaults is None else ("default", defaults)
     finalists = [
-        Trial(len(trials) + at, generations, *own) for at, own in enumerate((first, second))
+        Trial(len(trials) + at, generations, *own)
+        for at, own in enumerate((first, ("favourite", model.favourite([late[1]]))))
     ]
     fresh = draw_blocks(instances, seed, "final")
     standing = yield from race(finalists, [next(fresh) for _ in range(rounds)])

@@ -1,7 +1,7 @@
 """Optuna's TPE, a generation at a time. It sees choices as such, and no inactive parameter."""
 
 from collections import deque
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 
 import numpy as np
 import optuna
@@ -9,10 +9,9 @@ import optuna
 from rosterlab.contract import Categorical
 from rosterlab.tuning.cube import Cube, part_for
 
-# A rank says how a trial did among its own generation, so that of an old one says little.
+# A trial's value says how it did among those of its time, so an old one says little.
 _REMEMBERED = 160
 _MOST_REMEMBERED = 400
-_TRIES = 30
 
 
 class Tpe:
@@ -31,27 +30,13 @@ class Tpe:
         )
         remembered = min(max(_REMEMBERED, width), _MOST_REMEMBERED) * learning
         self._history: deque[optuna.trial.FrozenTrial] = deque(maxlen=remembered)
-        self._trials: Sequence[optuna.Trial] = ()
 
-    def ask(self, allows: Callable[[np.ndarray], bool]) -> np.ndarray:
-        study = optuna.create_study(sampler=self._sampler)
-        study.add_trials(self._history)
-        self._trials, points = zip(
-            *(self._allowed(study, allows) for _ in range(self._width)), strict=True
-        )
-        return np.array(points)
+    def begin(self) -> None:
+        self._study = optuna.create_study(sampler=self._sampler)
+        self._study.add_trials(self._history)
 
-    def _allowed(
-        self, study: optuna.Study, allows: Callable[[np.ndarray], bool]
-    ) -> tuple[optuna.Trial, np.ndarray]:
-        for _ in range(_TRIES):
-            trial = study.ask()
-            point = self._draw(trial)
-            if allows(point):
-                break
-        return trial, point
-
-    def _draw(self, trial: optuna.Trial) -> np.ndarray:
+    def ask(self) -> tuple[optuna.Trial, np.ndarray]:
+        trial = self._study.ask()
         point = self._start.copy()
         for parameter, axes in zip(self._cube.parameters, self._cube.axes, strict=True):
             if not self._cube.is_active(parameter, point):
@@ -61,12 +46,12 @@ class Tpe:
                 point[axes] = part_for(parameter, parameter.choices[at])
             else:
                 point[axes] = [trial.suggest_float(f"x{axis}", 0, 1) for axis in axes]
-        return point
+        return trial, point
 
-    def tell(self, ranks: Sequence[float]) -> None:
+    def tell(self, trials: Sequence[optuna.Trial], values: Sequence[float]) -> None:
         self._history.extend(
             optuna.trial.create_trial(
-                params=trial.params, distributions=trial.distributions, value=rank
+                params=trial.params, distributions=trial.distributions, value=value
             )
-            for trial, rank in zip(self._trials, ranks, strict=True)
+            for trial, value in zip(trials, values, strict=True)
         )
