@@ -5,14 +5,18 @@ A released dataset stays as it is, since users' ledgers know its instances by th
 
 import sys
 from collections.abc import Iterator
+from dataclasses import replace
 from typing import Any
 
 from rosterlab.catalog.datasets import write_dataset
 from rosterlab.catalog.generating import generate_instance
 from rosterlab.catalog.instance import Instance
 from rosterlab.catalog.plugins import find_family
+from rosterlab.contract import Budget
+from rosterlab.contract.measure import measure, prepare
 from rosterlab.workspace import bundled
 from rosterlab_solvers.days_off.generate import turku
+from rosterlab_solvers.shift_benchmark.harden import Harden
 
 Recipe = Iterator[tuple[str, dict[str, Any]]]
 
@@ -57,7 +61,34 @@ def networks() -> Recipe:
         yield f"n{at + 1:02}", {"pieces": 100 + 25 * at, "max_shifts": 3000 + 500 * at}
 
 
+def staffs() -> Recipe:
+    """From a fortnight for 14 employees to half a year for 80."""
+    sizes = (
+        (14, 2, 2),
+        (20, 4, 3),
+        (30, 4, 4),
+        (50, 4, 6),
+        (80, 4, 12),
+        (40, 6, 6),
+        (30, 8, 4),
+        (40, 12, 5),
+    )
+    for at, (employees, weeks, shifts) in enumerate((*sizes, *sizes[1:], (80, 26, 8))):
+        settings = {"employees": employees, "weeks": weeks, "shifts": shifts}
+        yield f"s{at + 1:02}", settings | {"load": (0.98, 1.0, 1.03)[at % 3]}
+
+
+def searched(instance: Instance) -> Instance:
+    """A planted roster ignores the requests, so a search gives the best-known value."""
+    family, solver = find_family(instance.family), Harden()
+    prepared = prepare(solver, instance.load())
+    budget = Budget(iterations=3000 * len(prepared.problem.names))
+    run = measure(family, solver, prepared, solver.space.resolve(), 0, budget)
+    return replace(instance, best_known=run.objective) if run.feasible else instance
+
+
 RECIPES = {
+    "staffs": ("shift-benchmark", staffs),
     "networks": ("driver", networks),
     "wards": ("nurse", wards),
     "companies": ("days-off", companies),
@@ -82,4 +113,6 @@ if __name__ == "__main__":
             generate_instance(find_family(family), name, settings, seed)
             for seed, (name, settings) in enumerate(recipe(), start=1)
         ]
+        if family == "shift-benchmark":
+            instances = list(map(searched, instances))
         write_dataset(bundled("datasets") / dataset, instances, replace=True)

@@ -155,7 +155,8 @@ def read_roster(
     table = read_table(path)
     places = {folded(title): at for at, title in enumerate(table.header) if at}
     # Numbered days past the end mean a roster of another period, not extra columns.
-    if all(folded(day) in places for day in days) and str(len(days) + 1) not in places:
+    beyond = str(int(days[-1]) + 1 if days[-1].isdecimal() else len(days) + 1)
+    if all(folded(day) in places for day in days) and beyond not in places:
         columns = [places[folded(day)] for day in days]
     elif len(table.header) == len(days) + 1:
         columns = list(range(1, len(days) + 1))

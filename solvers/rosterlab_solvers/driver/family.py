@@ -17,6 +17,7 @@ from rosterlab_solvers.driver.ga import Ga
 from rosterlab_solvers.driver.generate import SETTINGS, generate_network
 from rosterlab_solvers.driver.greedy import Greedy
 from rosterlab_solvers.driver.gtfs import FROM_GTFS
+from rosterlab_solvers.driver.lagrangian import Lagrangian
 from rosterlab_solvers.driver.mip import Mip
 from rosterlab_solvers.driver.problem import SCHEMA, Problem, load_problem
 from rosterlab_solvers.driver.swo import Swo
@@ -27,8 +28,8 @@ class Driver(Family):
 
     name = "driver"
     schema = SCHEMA
-    solvers = (Eswo(), Saa(), Swo(), Ga(), Greedy(), Mip())
-    recommended = "eswo"
+    solvers = (Lagrangian(), Eswo(), Saa(), Swo(), Ga(), Greedy(), Mip())
+    recommended = "lagrangian"
     formats = FORMATS
     optional_tables = ("labour", "travel")
     importers = (FROM_GTFS, FROM_BLOCKS)

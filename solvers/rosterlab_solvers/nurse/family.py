@@ -18,6 +18,7 @@ from rosterlab_solvers.nurse.learning import Eda, Lcs
 from rosterlab_solvers.nurse.loading import load_ward
 from rosterlab_solvers.nurse.mip import Mip
 from rosterlab_solvers.nurse.stages import book_agency, plan_shifts
+from rosterlab_solvers.nurse.tabu import Tabu
 from rosterlab_solvers.nurse.ward import (
     DAYS,
     EARLY,
@@ -39,7 +40,7 @@ class Nurse(Family):
     name = "nurse"
     schema = SCHEMA
     optional_tables = OPTIONAL_TABLES
-    solvers = (Chee(), Eswo(), Swo(), Construct(), Ga(), IndirectGa(), Eda(), Lcs(), Mip())
+    solvers = (Chee(), Eswo(), Swo(), Construct(), Ga(), IndirectGa(), Eda(), Lcs(), Tabu(), Mip())
     recommended = "mip"
     generator = SETTINGS
     certifier = "mip"

@@ -1,0 +1,1 @@
+"""Shift scheduling as in the benchmark of Curtois and Qu."""

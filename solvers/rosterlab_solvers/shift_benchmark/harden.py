@@ -1,0 +1,227 @@
+"""Column generation whose fractional roster is slowly hardened into a whole one.
+
+A cycle starts near the linear relaxation, where rows are generated against the prices of cover.
+Then the pull towards whole rows grows until everyone has one, while the prices go on adapting.
+The next cycle softens that roster again.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from rosterlab.contract import Budget, Integer, Params, Real, Result, Solver, Space
+from rosterlab_solvers.kernels.compile import kernel
+from rosterlab_solvers.kernels.progress import Progress, finish, keep_going, spent, start
+from rosterlab_solvers.kernels.rng import Rng, seeded, uniform
+from rosterlab_solvers.shift_benchmark.blend import (
+    Blend,
+    empty_blend,
+    enter,
+    largest,
+    move_multipliers,
+    offer,
+    price_row,
+    reblend,
+)
+from rosterlab_solvers.shift_benchmark.roster import (
+    Model,
+    Roster,
+    construct,
+    empty_roster,
+    keep_if_best,
+    make_model,
+    respond,
+    set_row,
+    shuffle,
+)
+from rosterlab_solvers.shift_benchmark.rows import Builder, build, make_builder
+
+# A cycle that would outlast the budget is hurried, so that it ends at this share of it.
+_LAST_END = 0.97
+_GROWTH, _LONGEST_CYCLE = 1.5, 20
+_POLISHING_SWEEPS, _POLISHING_NOISE = 4, 0.01
+
+
+class Rules(NamedTuple):
+    sweeps: int
+    blends: int
+    softest: float
+    stiffest: float
+    first_pull: float
+    last_pull: float
+    curve: float
+    rate: float
+    noise: float
+
+
+class Harden(Solver):
+    """Column generation that hardens a fractional roster. An iteration builds one row."""
+
+    name = "harden"
+    default_budget = Budget(seconds=60)
+    prepare = staticmethod(make_model)
+    space = Space(
+        Integer(
+            "sweeps",
+            low=20,
+            high=20000,
+            log=True,
+            default=200,
+            help="Rows built for each employee in the first cycle. Later cycles are longer.",
+        ),
+        Integer(
+            "blends",
+            low=1,
+            high=30,
+            log=True,
+            default=3,
+            help="Passes over the pools after each sweep.",
+        ),
+        Real(
+            "softest",
+            low=0.001,
+            high=1,
+            log=True,
+            default=0.05,
+            help="A cycle's first stiffness, as a share of the heaviest weight.",
+        ),
+        Real("stiffest", low=0.001, high=2, log=True, default=0.2, help="Its last stiffness."),
+        Real(
+            "first_pull",
+            low=0,
+            high=1,
+            default=0.0,
+            help="A cycle's first pull towards whole rows.",
+        ),
+        Real("last_pull", low=0.1, high=1.5, default=1.0, help="Its last pull."),
+        Real(
+            "curve",
+            low=0.3,
+            high=4,
+            log=True,
+            default=1.5,
+            help="The power of time by which the pull grows.",
+        ),
+        Real(
+            "rate",
+            low=0.005,
+            high=1,
+            log=True,
+            default=0.3,
+            help="How fast multipliers follow the prices.",
+        ),
+        Real(
+            "noise",
+            low=0,
+            high=1,
+            default=0.05,
+            help="In the costs of a new row, as a share of the stiffness.",
+        ),
+        Integer("slots", low=4, high=100, log=True, default=24, help="Rows in an employee's pool."),
+        Integer(
+            "beam",
+            low=1,
+            high=50,
+            log=True,
+            default=6,
+            help="The width of the search that keeps limits on shifts.",
+        ),
+    )
+
+    def solve(self, prepared: Model, params: Params, seed: int, budget: Budget) -> Result:
+        progress, rng, roster = start(budget), seeded(seed), empty_roster(prepared)
+        builder = make_builder(prepared.contracts, params["beam"], prepared.scale)
+        blend, rules = (
+            empty_blend(prepared, params["slots"]),
+            Rules(*(params[name] for name in Rules._fields)),
+        )
+        search(prepared, roster, builder, blend, rules, rng, progress)
+        return finish(progress, roster.best)
+
+
+@kernel
+def search(
+    model: Model,
+    roster: Roster,
+    builder: Builder,
+    blend: Blend,
+    rules: Rules,
+    rng: Rng,
+    progress: Progress,
+) -> None:
+    construct(model, roster, builder, rng, progress)
+    for employee in range(len(roster.cells)):
+        if roster.sound[employee]:
+            enter(model, blend, employee, roster.cells[employee])
+    sweeps = float(rules.sweeps)
+    while True:
+        phase, began = 0.0, spent(progress, 1)
+        while phase < 1:
+            stiffness = model.scale * rules.softest * (rules.stiffest / rules.softest) ** phase
+            pull = rules.first_pull + (rules.last_pull - rules.first_pull) * phase**rules.curve
+            shuffle(roster.order, rng)
+            for employee in roster.order:
+                if not keep_going(progress):
+                    return
+                if roster.sound[employee]:
+                    renew(model, builder, blend, employee, stiffness, pull, rules.noise, rng)
+            for _ in range(rules.blends):
+                move_multipliers(model, blend, stiffness, rules.rate)
+                settle(model, roster, blend, stiffness, pull, rng)
+                keep_if_best(model, roster, progress)
+            hurried = (spent(progress, 1) - began) / max(_LAST_END - began, 1e-9)
+            phase = max(phase + 1 / sweeps, hurried)
+        if not polish(model, roster, builder, blend, rng, progress):
+            return
+        sweeps = min(_GROWTH * sweeps, _LONGEST_CYCLE * rules.sweeps)
+
+
+@kernel
+def renew(
+    model: Model,
+    builder: Builder,
+    blend: Blend,
+    employee: int,
+    stiffness: float,
+    pull: float,
+    noise: float,
+    rng: Rng,
+) -> None:
+    """Build a row against the present prices, and let the employee's blend take it up."""
+    costs = builder.costs
+    price_row(model, blend, costs, employee, stiffness, pull)
+    for day in range(len(costs)):
+        for shift in range(costs.shape[1]):
+            costs[day, shift] += noise * stiffness * (uniform(rng) - 0.5)
+    reblend(model, blend, employee, stiffness, pull)
+    if build(builder, employee) < np.inf:
+        offer(model, blend, employee, builder.row)
+        reblend(model, blend, employee, stiffness, pull)
+
+
+@kernel
+def settle(
+    model: Model, roster: Roster, blend: Blend, stiffness: float, pull: float, rng: Rng
+) -> None:
+    """A pass over the pools. The roster gets the row with the largest share in each."""
+    shuffle(roster.order, rng)
+    for employee in roster.order:
+        if roster.sound[employee]:
+            reblend(model, blend, employee, stiffness, pull)
+            set_row(roster, employee, blend.rows[employee, largest(blend, employee)])
+
+
+@kernel
+def polish(
+    model: Model, roster: Roster, builder: Builder, blend: Blend, rng: Rng, progress: Progress
+) -> bool:
+    """Improve single rows by their true costs. Returns whether the budget allows more."""
+    for _ in range(_POLISHING_SWEEPS):
+        for employee in roster.order:
+            if not keep_going(progress):
+                return False
+            respond(model, roster, builder, employee, _POLISHING_NOISE, rng)
+            if roster.sound[employee] and not blend.filled[employee]:
+                enter(model, blend, employee, roster.cells[employee])
+        keep_if_best(model, roster, progress)
+    return True

@@ -1,0 +1,142 @@
+"""Employees with contracts and requests, and the cover that each shift of each day needs."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from rosterlab.contract import Default, InputError, Tables, one_of, parse_column, positions, require
+
+Ints = NDArray[np.int64]
+OFF = "OFF"
+MOST_DAYS, MOST_SHIFTS, MOST_EMPLOYEES = 3660, 250, 10_000
+#: Of employees, days and shifts together.
+MOST_CELLS = 20_000_000
+_LARGEST, _HEAVIEST = 10**9, 10**6
+CONTRACT = ("max_minutes", "min_minutes", "max_run", "min_run", "min_rest", "max_weekends")
+
+SCHEMA: dict[str, dict[str, Any]] = {
+    "horizon": {"days": int},
+    "shifts": {"shift": str, "minutes": int},
+    "successions": {"shift": str, "not_before": str},
+    "staff": {"employee": str} | dict.fromkeys(CONTRACT, int),
+    "limits": {"employee": str, "shift": str, "most": int},
+    "days_off": {"employee": str, "day": int},
+    "requests": {"employee": str, "day": int, "shift": str, "weight": int, "kind": Default("on")},
+    "cover": {"day": int, "shift": str, "need": int, "under": int, "over": int},
+}
+OPTIONAL_TABLES = ("successions", "limits", "days_off", "requests")
+
+
+@dataclass(frozen=True)
+class Problem:
+    """Day 0 is a Monday. Employees and shifts are known by their position."""
+
+    names: list[str]
+    shifts: list[str]
+    minutes: Ints
+    forbidden: NDArray[np.bool_]  # [shift, the next day's shift]
+    max_minutes: Ints
+    min_minutes: Ints
+    max_run: Ints
+    min_run: Ints
+    min_rest: Ints
+    max_weekends: Ints
+    limits: Ints  # [employee, shift]
+    days_off: NDArray[np.bool_]  # [employee, day]
+    wanted: Ints  # [employee, day, shift]: the weight of requests to work it
+    unwanted: Ints
+    need: Ints  # [day, shift]
+    under: Ints
+    over: Ints
+
+    @property
+    def days(self) -> int:
+        return len(self.need)
+
+
+def load_problem(tables: Tables) -> Problem:
+    days = _check_sizes(tables)
+    staff, shifts, cover = tables["staff"], tables["shifts"], tables["cover"]
+    people, kinds = len(staff["employee"]), len(shifts["shift"])
+    _check_numbers(tables, days)
+    for table, column in (("staff", "employee"), ("shifts", "shift")):
+        require(tables, table, tables[table][column] != "", f"the {column} has no id.")
+        positions(tables, table, column, of=table)
+    is_shift = np.array([name.upper() != OFF for name in shifts["shift"]])
+    require(tables, "shifts", is_shift, 'a shift cannot be called "{shift}": that is a day off.')
+
+    def employee(table: str) -> Ints:
+        return positions(tables, table, "employee", of="staff")
+
+    def shift(table: str) -> Ints:
+        return positions(tables, table, "shift", of="shifts")
+
+    forbidden = np.zeros((kinds, kinds), np.bool_)
+    after: list[int] = parse_column(
+        tables, "successions", "not_before", one_of(list(shifts["shift"]))
+    )
+    forbidden[shift("successions"), np.array(after, np.int64)] = True
+    limits, limited = np.full((people, kinds), days), (employee("limits"), shift("limits"))
+    _refuse_repeats(tables, "limits", limited, "{employee} has two limits for {shift}.")
+    limits[limited] = tables["limits"]["most"].clip(max=days)
+    days_off = np.zeros((people, days), np.bool_)
+    days_off[employee("days_off"), tables["days_off"]["day"]] = True
+    weights, requests = np.zeros((2, people, days, kinds), np.int64), tables["requests"]
+    kind = np.array(parse_column(tables, "requests", "kind", one_of(["on", "off"])), np.int64)
+    places = kind, employee("requests"), requests["day"], shift("requests")
+    np.add.at(weights, places, requests["weight"])
+    needs, cells = np.zeros((3, days, kinds), np.int64), (cover["day"], shift("cover"))
+    _refuse_repeats(tables, "cover", cells, "the cover of {shift} on day {day} is given twice.")
+    needs[:, *cells] = cover["need"], cover["under"], cover["over"]
+    return Problem(
+        names=list(staff["employee"]),
+        shifts=list(shifts["shift"]),
+        minutes=shifts["minutes"],
+        forbidden=forbidden,
+        **{name: staff[name] for name in CONTRACT},
+        limits=limits,
+        days_off=days_off,
+        wanted=weights[0],
+        unwanted=weights[1],
+        need=needs[0],
+        under=needs[1],
+        over=needs[2],
+    )
+
+
+def _check_sizes(tables: Tables) -> int:
+    days = tables["horizon"]["days"]
+    if len(days) != 1:
+        raise InputError(f"the horizon has {len(days)} values, but must have one.")
+    cause = f"the horizon is {{days}} days, but must be from 1 to {MOST_DAYS:,}."
+    require(tables, "horizon", (days >= 1) & (days <= MOST_DAYS), cause)
+    people, kinds = len(tables["staff"]["employee"]), len(tables["shifts"]["shift"])
+    for count, most, what in (
+        (people, MOST_EMPLOYEES, "employees"),
+        (kinds, MOST_SHIFTS, "shifts"),
+        (people * kinds * int(days[0]), MOST_CELLS, "employees times days times shifts"),
+    ):
+        if not 1 <= count <= most:
+            raise InputError(f"there are {count:,} {what}, but must be from 1 to {most:,}.")
+    return int(days[0])
+
+
+def _check_numbers(tables: Tables, days: int) -> None:
+    ranges = {"day": (0, days - 1), "minutes": (1, 24 * 60)}
+    ranges |= dict.fromkeys(("weight", "need", "under", "over"), (0, _HEAVIEST))
+    for table, columns in SCHEMA.items():
+        for name in (name for name, kind in columns.items() if kind is int):
+            (low, high), values = ranges.get(name, (0, _LARGEST)), tables[table][name]
+            cause = f"{name} is {{{name}}}, but must be from {low} to {high:,}."
+            require(tables, table, (values >= low) & (values <= high), cause)
+    staff = tables["staff"]
+    cause = "{employee} must work at least {min_minutes} minutes, but at most {max_minutes}."
+    require(tables, "staff", staff["min_minutes"] <= staff["max_minutes"], cause)
+
+
+def _refuse_repeats(tables: Tables, table: str, keys: tuple[Ints, Ints], cause: str) -> None:
+    first = np.zeros(len(keys[0]), np.bool_)
+    first[np.unique(keys[0] * MOST_SHIFTS + keys[1], return_index=True)[1]] = True
+    require(tables, table, first, cause)
