@@ -15,7 +15,7 @@ import numpy as np
 from rosterlab.contract import Budget, Integer, Params, Real, Result, Solver, Space
 from rosterlab_solvers.kernels.compile import Array, kernel, widen
 from rosterlab_solvers.kernels.progress import Progress, finish, keep_going, ranks_first, start
-from rosterlab_solvers.kernels.rng import Rng, below, seeded
+from rosterlab_solvers.kernels.rng import Rng, below, seeded, uniform
 from rosterlab_solvers.nurse.prices import Priced, price_ward
 from rosterlab_solvers.nurse.roster import (
     LANES,
@@ -29,6 +29,7 @@ from rosterlab_solvers.nurse.sharing import share_out
 from rosterlab_solvers.nurse.ward import PERIODS, SHORTFALL_PENALTY
 
 _PERIODS = len(PERIODS)
+_MOST_DOUBT, _LONGEST_SPELL = 20.0, 30
 _HEAVIEST = 5.0 * SHORTFALL_PENALTY
 
 
@@ -58,32 +59,32 @@ class Tabu(Solver):
     default_budget = Budget(seconds=1)
     prepare = staticmethod(price_ward)
     space = Space(
-        Real("rise", low=0.02, high=5, log=True, default=0.5, help="Of a short need's weight."),
+        Real("rise", low=0.02, high=5, log=True, default=0.2, help="Of a short need's weight."),
         Integer(
             "patience",
             low=20,
             high=5000,
             log=True,
-            default=300,
-            help="Moves until days and nights are shared out anew.",
+            default=30,
+            help="The fewest moves until days and nights are shared out anew.",
         ),
         Real(
             "heat",
-            low=0.2,
-            high=20,
+            low=0.05,
+            high=10,
             log=True,
-            default=2,
-            help="The temperature of that sharing, in units of cost.",
+            default=0.28,
+            help="The lowest temperature of that sharing, in units of cost.",
         ),
         Integer(
-            "shake", low=1, high=30, log=True, default=4, help="The fewest changes that it makes."
+            "shake", low=1, high=30, log=True, default=6, help="The fewest changes that it makes."
         ),
         Real(
             "relief",
             low=0.001,
             high=0.5,
             log=True,
-            default=0.03,
+            default=0.017,
             help="Share that the weights lose while the roster is too dear.",
         ),
         Integer(
@@ -91,10 +92,10 @@ class Tabu(Solver):
             low=1,
             high=60,
             log=True,
-            default=8,
+            default=2,
             help="Most moves for which a pattern that was left is barred.",
         ),
-        Real("floor", low=0, high=1, default=0.3, help="Share of its price that a weight keeps."),
+        Real("floor", low=0, high=1, default=0.52, help="Share of its price that a weight keeps."),
     )
 
     def solve(self, prepared: Priced, params: Params, seed: int, budget: Budget) -> Result:
@@ -124,9 +125,15 @@ def search(
     for nurse in range(len(options.grade)):
         assign(options, roster, nurse, 0)
     keep_if_best(options, roster, progress)
+    next_sharing = 0
     while narrow(priced, memory, progress) and keep_going(progress):
-        if progress.iteration % rules.patience == 1:
-            share_out(priced, roster, memory.open, rules.heat, rules.shake, rng)
+        if progress.iteration >= next_sharing:
+            # Short and long spells get about the same share of the time.
+            next_sharing += int(rules.patience / max(uniform(rng), 1 / _LONGEST_SPELL))
+            # The further the optimum may lie from the bound, the less the prices know.
+            doubt = min(max(progress.best - priced.bound, 1.0), _MOST_DOUBT)
+            heat = rules.heat * doubt ** uniform(rng)
+            share_out(priced, roster, memory.open, heat, rules.shake, rng)
         nurse, option = best_move(options, roster, memory, progress.iteration, rng)
         memory.barred[nurse, roster.choice[nurse]] = (
             progress.iteration + 1 + below(rng, rules.tenure)
