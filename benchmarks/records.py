@@ -93,7 +93,7 @@ def driver() -> None:
     contest("rail516", [orlib / "rail516.txt.gz"], 3, seeds)
     contest("rail507", [orlib / "rail507.txt.gz"], 10, seeds)
     contest("scpnr", sorted(orlib.glob("scpnr*")), 5, seeds)
-    seeds.pop("cp-sat")
+    seeds = {"lagrangian": OPTIONS.seeds, "mip": min(OPTIONS.peer_seeds, 3)}
     contest("Time to the optimum", sorted(orlib.glob("rail*")), 60, seeds)
 
 
@@ -106,17 +106,23 @@ def nurse() -> None:
     contest("Fresh wards", [f"fresh/{name}" for name in fresh["instance"]], 1, seeds)
 
 
-def shifts() -> None:
+def shifts(*groups: tuple[int, int]) -> None:
     folder = public_data() / "shift-benchmark"
     seeds = seeds_of("harden", "eswo") | {"eswo": OPTIONS.peer_seeds}
-    for first, last in ((1, 12), (13, 19), (20, 24)):
+    for first, last in groups:
         files = [folder / f"Instance{number}.txt" for number in range(first, last + 1)]
         contest(f"Instances {first} to {last}", [f for f in files if f.exists()], 60, seeds)
 
 
 if __name__ == "__main__":
+    parts = {
+        "driver": driver,
+        "nurse": nurse,
+        "shifts": lambda: shifts((1, 12), (13, 19)),
+        "long-shifts": lambda: shifts((20, 24)),
+    }
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("part", choices=["driver", "nurse", "shifts"])
+    parser.add_argument("part", choices=parts)
     parser.add_argument("--seeds", type=int, default=10)
     parser.add_argument("--peer-seeds", type=int, default=10, help="for all but the recommended")
     parser.add_argument("--fresh", type=int, default=2, help="the seed of the fresh wards")
@@ -124,4 +130,4 @@ if __name__ == "__main__":
     OPTIONS = parser.parse_args()
     announce()
     with scratch():
-        {"driver": driver, "nurse": nurse, "shifts": shifts}[OPTIONS.part]()
+        parts[OPTIONS.part]()

@@ -56,7 +56,6 @@ class Contents:
     instances: pd.DataFrame
     versions: Mapping[str, str]
     study_file: str
-    command: str
 
 
 class Drawn(NamedTuple):

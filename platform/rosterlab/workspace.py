@@ -21,7 +21,7 @@ class Workspace:
     @classmethod
     def at(cls, folder: PathLike | None = None) -> "Workspace":
         chosen = folder or os.environ.get("ROSTERLAB_WORKSPACE") or "rosterlab-workspace"
-        root = Path(chosen).expanduser().absolute()
+        root = expanded(chosen).absolute()
         if root.exists() and not root.is_dir():
             raise InputError(f"{chosen}: the workspace must be a folder, but this is a file.")
         return cls(root)
@@ -45,6 +45,13 @@ class Workspace:
     @property
     def mlflow_artifacts(self) -> Path:
         return self.root / "mlartifacts"
+
+
+def expanded(path: PathLike) -> Path:
+    """With ~ for a home folder. Unlike Path.expanduser, it leaves ~nobody as it is."""
+    if "\0" in str(path):
+        raise InputError(f"{str(path)!r} cannot be the name of a file.")
+    return Path(os.path.expanduser(path))  # noqa: PTH111
 
 
 def bundled(kind: str) -> Path:

@@ -5,6 +5,7 @@ import pytest
 
 from rosterlab import InputError
 from rosterlab.catalog.reader import read_table
+from rosterlab.catalog.result_tables import Layout, read_results
 
 CLEAN = "id,best cost\n007,1.5\nNA,1200\n1e3,0.25\nZoë,-3\n"
 EUROPEAN = "id;best cost\n007;1,5\nNA;1.200\n1e3;0,25\nZoë;-3\n"
@@ -67,3 +68,113 @@ def test_workbooks_and_parquet_read_alike():
 def test_what_is_unclear_is_refused_with_its_place(data, message):
     with pytest.raises(InputError, match=message):
         read(data)
+
+
+@pytest.mark.parametrize(
+    ("page", "names"),
+    [
+        ("cp1252", "Zoë Müller, Þórður, Hämäläinen, O\u2019Brien, François, 5 €, Conceição, ÅÄÖ"),
+        ("cp1252", "Søren"),
+        ("cp1252", "à"),
+        ("cp1250", "Łukasz Wójcik, Małgorzata Dąbrowska"),
+        ("cp1250", "Paweł"),
+        ("cp1252", "¼ journée, £5, 3 m³, Hélène"),
+        ("cp1253", "Άννα, Νίκος, Γιώργος, Ελένη"),
+        ("cp1250", "Šťastný, Dvořák"),
+        ("cp1251", "Иванов, Мария"),
+        ("gbk", "王伟, 李芳, 张秀英, 刘洋"),
+        ("cp932", "佐藤, すずき, タナカ"),
+        ("cp949", "김민준, 이서연"),
+    ],
+)
+def test_a_windows_code_page_is_recognised_and_named(page, names, caplog):
+    text = "id,best_cost\n" + "".join(f"{name},1\n" for name in names.split(", "))
+    assert read(text.encode(page))[0] == names.split(", ")
+    assert f"read as {page}" in caplog.text
+
+
+def test_a_code_page_that_looks_like_another_can_be_named(monkeypatch):
+    data = "id,best_cost\nDvořák,1\n".encode("cp1250")
+    monkeypatch.setenv("ROSTERLAB_ENCODING", "windows-1250")
+    assert read(data)[0] == ["Dvořák"]
+    assert read(CLEAN)[0][-1] == "Zoë"
+    monkeypatch.setenv("ROSTERLAB_ENCODING", "czech")
+    with pytest.raises(InputError, match="must be an encoding"):
+        read(data)
+
+
+def test_a_stray_byte_does_not_garble_the_rest():
+    data = "id,best_cost\nBärbel Groß,1\n".encode() + "Zoë,2\n".encode("cp1252")
+    assert read(data)[0] == ["Bärbel Groß", "Zoë"]
+
+
+def test_a_row_of_totals_is_left_out_but_not_a_person_called_sum(caplog):
+    assert read(CLEAN + "Total,1198.75\n") == read(CLEAN)
+    assert "line 6: this row holds totals" in caplog.text
+    assert read(CLEAN + "Sum,4\n")[0][-1] == "Sum"
+
+
+def test_a_guess_at_a_decimal_mark_is_never_silent(caplog):
+    Path("t.csv").write_text("id;whole;real\na;3.240;1.200\n")
+    table = read_table(Path("t.csv"))
+    assert (table.integers("whole"), table.numbers("real")) == ([3240], [1.2])
+    assert ["read as 3240" in caplog.text, "read as 1.2." in caplog.text] == [True, True]
+
+
+def dates(*cells):
+    Path("t.csv").write_text("id;day\n" + "".join(f"a;{cell}\n" for cell in cells))
+    return [day.isoformat() for day in read_table(Path("t.csv")).dates("day")]
+
+
+@pytest.mark.parametrize(
+    "cell",
+    [
+        "20260403",
+        "2026-04-03",
+        "2026/4/3",
+        "2026-04-03 00:00:00",
+        "3.4.2026",
+        "03.04.26",
+        "3 Apr 2026",
+        "3-APR-26",
+        "April 3rd, 2026",
+        "Fri, 3 April 2026",
+    ],
+)
+def test_the_usual_spellings_of_a_date(cell):
+    assert dates(cell) == ["2026-04-03"]
+
+
+def test_other_dates_settle_the_order_of_day_and_month():
+    assert dates("03/04/2026", "13/04/2026")[0] == "2026-04-03"
+    assert dates("03/04/2026", "04/13/2026")[0] == "2026-03-04"
+    for others in ([], ["04/04/2026", "2026-04-13"], ["13/04/2026", "04/13/2026"]):
+        with pytest.raises(InputError, match=r"line 2: .* could be 3 April or 4 March"):
+            dates("03/04/2026", *others)
+    with pytest.raises(InputError, match="must be a date"):
+        dates("31/02/2026")
+
+
+@pytest.mark.parametrize(
+    ("text", "instances", "note"),
+    [
+        ("dataset,instance,A,B\nx,1,1,2\ny,1,3,4\n", ["x/1", "y/1"], ""),
+        ("instance,A,B\na,1,2\nb,3,4\nMean:,9,9\nAverage (1-10),9,9\n", ["a", "b"], "summaries"),
+        ("a,12,13\nb,1,2\nc,3,4\n", ["b", "c"], "taken for the header"),
+        ("instance,BKS,A\na,1,2\nb,3,4\n", ["a", "b"], "BKS count as entries"),
+        ("A,B,C\n-1,2,3\n-4,5,6\n", ["-1", "-4"], "names of the instances"),
+        ("solver,instance,cost,value\nA,a,1,2\nB,a,3,4\n", ["a"], 'not "value"'),
+        ("solver,instance,cost,budget\nA,a,1,10\nA,a,3,99\n", ["a"], "different budgets"),
+        ("solver,instance,cost,phase\nA,a,1,train\nA,b,3,test\nA,c,3,Tune\n", ["a", "b"], "pooled"),
+    ],
+)
+def test_a_table_of_results_is_not_misread_in_silence(text, instances, note):
+    Path("r.csv").write_text(text)
+    results, notes = read_results(Path("r.csv"), Layout())
+    assert sorted(set(results["instance"])) == instances
+    assert note in " ".join(notes)
+
+
+def test_the_column_that_is_read_shows_its_own_decimal_mark():
+    Path("t.csv").write_text("id;time\na;1.200\nb;950,5\n")
+    assert read_table(Path("t.csv")).numbers("time") == [1200, 950.5]

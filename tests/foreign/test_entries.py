@@ -2,10 +2,14 @@
 
 from pathlib import Path
 
+import numpy as np
 import pytest
 
 from rosterlab.contract import InputError
+from rosterlab.foreign.expressions import parse
+from rosterlab.foreign.irace import read_parameters
 from rosterlab.study.definition import load_study
+from rosterlab.tuning.cube import Cube
 from rosterlab.workspace import Workspace
 
 
@@ -52,7 +56,17 @@ def test_what_could_not_work_is_refused(tune, options, message):
         entries(f'name = "a"\nrunner = "run"\ntune = {tune}', **options)
 
 
-@pytest.mark.parametrize("spelling", ["./bin/solver", '"$HERE/bin/solver"', "~/bin/solver"])
+@pytest.mark.parametrize(
+    "spelling",
+    [
+        "./bin/solver",
+        '"$HERE/bin/solver"',
+        "~/bin/solver",
+        '"$(dirname "$0")/bin/solver"',
+        "${0%/*}/bin/solver",
+        "x\nB=./bin\nEXE=$B/solver",
+    ],
+)
 def test_rebuilding_a_program_that_the_runner_names_makes_its_runs_new(spelling, monkeypatch):
     monkeypatch.setenv("HOME", str(Path.cwd()))
     Path("bin").mkdir()
@@ -66,3 +80,24 @@ def test_rebuilding_a_program_that_the_runner_names_makes_its_runs_new(spelling,
             entries('name = "a"\nrunner = "run"\ntune = true', script=script)[0].code_hash
         )
     assert hashes[0] == hashes[1] != hashes[2]
+
+
+def test_a_fixed_value_is_never_moved_to_suit_a_tuned_bound():
+    Path("p.txt").write_text('a "" i (1, 20)\nb "" i (1, "a")\n')
+    cube = Cube(read_parameters(Path("p.txt"), 4), ["a"], fixed=["b"])
+    low = cube.decode(np.array([0.0]))
+    assert low == {"a": 1, "b": cube.space["b"].default}
+    assert not cube.allows(np.array([0.0]))
+
+
+@pytest.mark.parametrize(
+    ("expression", "value"),
+    [
+        ("200000 %in% 1:400000", True),
+        ("2.5 %in% 1:4", False),
+        ("5 %in% c(1:3, 5)", True),
+        ("max(2:7)", 7),
+    ],
+)
+def test_a_sequence_of_any_length_is_read_whole(expression, value):
+    assert parse(expression).value({}) == value

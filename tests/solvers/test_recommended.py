@@ -66,3 +66,11 @@ def test_tabu_leaves_the_least_uncovered_on_a_ward_that_is_short_of_nurses():
     )
     assert (found.feasible, found.bound) == (False, None)
     assert found.objective == pytest.approx(exact.objective, rel=0.02)
+
+
+def test_lagrangian_stops_at_a_proof_with_fractional_costs():
+    tables = set_covering(
+        2, np.array([0.3, 0.4, 0.9]), np.array([1, 2, 3, 3]), np.array([1, 2, 1, 2])
+    )
+    found = run("driver", tables, "lagrangian", iterations=10**5)
+    assert (found.objective, found.iterations < 1000) == (pytest.approx(0.7), True)

@@ -189,3 +189,34 @@ def test_a_roster_of_a_longer_horizon_is_refused():
     )
     with pytest.raises(InputError, match="the roster has 8 days, but the instance has 7"):
         rosterlab.check("week.txt", "r.csv")
+
+
+def lone_employee(days, shifts, contract, needed):
+    lines = ["SECTION_HORIZON", str(days), "SECTION_SHIFTS"]
+    lines += [f"s{at},{minutes}," for at, minutes in enumerate(shifts)]
+    lines += ["SECTION_STAFF", f"p,,{contract}", "SECTION_COVER"]
+    lines += [f"{d},s{s},{int(d < needed)},100,1" for d in range(days) for s in range(len(shifts))]
+    return FAMILY.load(text.read("\n".join(lines)))
+
+
+@pytest.mark.parametrize(
+    ("days", "shifts", "contract", "needed"),
+    [
+        (112, [480], "19200,0,5,1,1,99", 56),
+        (112, [480], "26880,26880,56,56,56,99", 56),
+        (14, [450, 465, 485], "4205,4205,5,1,1,2", 14),
+    ],
+    ids=["a busy season", "one long tour", "exact minutes"],
+)
+def test_uneven_work_and_exact_contracts_are_solved(days, shifts, contract, needed):
+    problem = lone_employee(days, shifts, contract, needed)
+    found = run(problem, "harden", iterations=300)
+    assert (found.feasible, found.objective) == (True, run(problem, "mip", seconds=20).objective)
+
+
+def test_a_stall_lets_the_roster_harden_first():
+    problem = FAMILY.load(FAMILY.generate(FAMILY.generator.resolve(), 1).tables)
+    assert (
+        run(problem, "harden", stall=600).objective
+        < 1.1 * run(problem, "harden", iterations=6000).objective
+    )

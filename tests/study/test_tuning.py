@@ -8,7 +8,7 @@ from rosterlab.tuning.cube import Cube
 from rosterlab.tuning.gaussian import Process
 from rosterlab.tuning.race import planned_runs, tune
 from rosterlab.tuning.sampler import suited_sampler
-from rosterlab.tuning.scores import Score
+from rosterlab.tuning.scores import NO_SOLUTION, Score
 
 SPACE = Space(
     Real("x", low=1e-4, high=10, log=True, default=0.001),
@@ -125,3 +125,10 @@ def test_the_process_sees_through_noise_and_the_offsets_of_blocks():
     assert np.std(process.estimate(fresh) - np.sin(6 * fresh[:, 0])) < 0.15
     draws = process.draw(fresh[:5], 4000, rng)
     assert draws.mean(axis=0) == pytest.approx(process.estimate(fresh[:5]), abs=0.03)
+
+
+def test_an_instance_on_which_every_run_fails_condemns_no_setting():
+    def cost(run):
+        return Score(NO_SOLUTION, 0) if run.instance == 0 else Score(0, abs(run.params["k"] - 7))
+
+    assert carry_out(cost, 200, cube=Cube(SPACE, ["k"]))[0]["k"] == 7

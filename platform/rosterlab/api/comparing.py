@@ -77,7 +77,7 @@ def _load(
         results, notes = read_results(published[name], layout)
         return results, [published_source(published[name]), *notes]
     is_table = path.suffix != ".toml" and (path.is_file() or path.suffix.lower() in _TABLE_SUFFIXES)
-    if is_table and name not in study_names(home) and not path.name.startswith("scenario"):
+    if is_table and name not in study_names(home) and not _is_scenario(path):
         return read_results(path, layout)
     if maximize or layout != Layout(instance=[]):
         raise InputError(
@@ -86,3 +86,7 @@ def _load(
         )
     revision = find_revision(source, home)
     return benchmark_results(home, revision), caveats(revision)
+
+
+def _is_scenario(path: Path) -> bool:
+    return path.name.startswith("scenario") and path.suffix.lower() in ("", ".txt")

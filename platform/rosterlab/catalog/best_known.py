@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from rosterlab.catalog.instance import Instance
-from rosterlab.catalog.reader import read_table
+from rosterlab.catalog.table import read_table
 
 #: In a folder of instances, a file of this name is applied without being asked for.
 BEST_KNOWN = "best-known.csv"
@@ -19,6 +19,8 @@ def read_best_known(path: Path) -> dict[str, dict[str, Any]]:
     columns = {name: table.texts(name) for name in HEADER if table.has(name)}
     known: dict[str, dict[str, Any]] = {}
     for row, name in enumerate(columns["instance"]):
+        if not name:
+            raise table.error(row, "the instance has no name.")
         if name in known:
             raise table.error(row, f'"{name}" is listed twice.')
         facts: dict[str, Any] = {

@@ -7,6 +7,7 @@ import re
 import warnings
 import zipfile
 from collections import Counter
+from collections.abc import Iterator
 from itertools import islice
 from typing import Any
 
@@ -16,6 +17,7 @@ from rosterlab.contract import InputError, suggest
 Rows = list[tuple[int, list[str]]]
 
 ZIP, PARQUET = b"PK\x03\x04", b"PAR1"
+MOST_CELLS, _MOST_SHEET_CELLS, _MOST_SHEET_ROWS = 100_000_000, 20_000_000, 2**20
 _OLD_EXCEL = b"\xd0\xcf\x11\xe0"
 _DELIMITERS = "\t;,|"
 # What our own CSV files, and spreadsheets, put before text that looks like a formula.
@@ -37,16 +39,23 @@ def read_cells(data: bytes, where: str, sheet: str | None = None) -> Rows:
     return [(line, cells) for line, cells in rows if any(cells)]
 
 
+def check_size(cells: int, where: str, most: int = MOST_CELLS) -> None:
+    if cells > most:
+        raise InputError(f"{where}: the table has more than the limit of {most:,} cells.")
+
+
 def _csv_rows(text: str, where: str) -> Rows:
     declared = re.match(r'"?sep=(.)"?(?=\n)', text)
     if declared:
         text = text[declared.end() :]
     delimiter = declared[1] if declared else max(_DELIMITERS, key=lambda d: _fit(text, d))
+    check_size(text.count(delimiter) + text.count("\n"), where)
     reader = csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=delimiter != " ")
     rows, line = [], 1
     try:
         for cells in reader:
-            rows.append((line, [_unguarded(cell.strip()) for cell in cells]))
+            if cells:
+                rows.append((line, [_unguarded(cell.strip()) for cell in cells]))
             line = reader.line_num + 1
     except csv.Error as error:
         raise InputError(f"{where}, line {line}: {error}. Is a quotation mark open?") from error
@@ -73,9 +82,13 @@ def open_archive(data: bytes, where: str) -> zipfile.ZipFile:
         archive = zipfile.ZipFile(io.BytesIO(data))
     except (zipfile.BadZipFile, NotImplementedError, ValueError) as error:
         raise InputError(f"{where}: the file is damaged or cut short ({error}).") from error
-    if sum(member.file_size for member in archive.infolist()) > MOST_BYTES:
-        raise InputError(f"{where}: larger than the limit of {MOST_BYTES >> 30} GiB, unpacked.")
+    _check_unpacked(sum(member.file_size for member in archive.infolist()), where)
     return archive
+
+
+def _check_unpacked(size: int, where: str) -> None:
+    if size > MOST_BYTES:
+        raise InputError(f"{where}: larger than the limit of {MOST_BYTES >> 30} GiB, unpacked.")
 
 
 def _open_workbook(data: bytes, where: str) -> Any:
@@ -104,12 +117,25 @@ def _workbook_rows(data: bytes, where: str, name: str | None) -> Rows:
         sheet.reset_dimensions()
         try:
             with warnings.catch_warnings(action="ignore"):
-                rows = [[_text(v) for v in row] for row in sheet.iter_rows(values_only=True)]
+                rows = list(_filled_rows(sheet, where))
+        except InputError:
+            raise
         except Exception as error:
             raise InputError(f"{where}: the sheet {sheet.title} is damaged ({error}).") from error
-        if any(any(row) for row in rows):
-            return list(enumerate(rows, start=1))
+        if any(any(cells) for _, cells in rows):
+            return rows
     return []
+
+
+def _filled_rows(sheet: Any, where: str) -> Iterator[tuple[int, list[str]]]:
+    """A small file can place a cell anywhere, and all the cells before it then count."""
+    cells = 0
+    for line, row in enumerate(sheet.iter_rows(values_only=True), start=1):
+        if line > _MOST_SHEET_ROWS:
+            raise InputError(f"{where}: a cell lies past row {_MOST_SHEET_ROWS:,}, a sheet's last.")
+        if row.count(None) < len(row):
+            check_size(cells := cells + len(row), where, _MOST_SHEET_CELLS)
+            yield line, ["" if value is None else _text(value) for value in row]
 
 
 def _parquet_rows(data: bytes, where: str) -> Rows:
@@ -117,16 +143,34 @@ def _parquet_rows(data: bytes, where: str) -> Rows:
     import pyarrow.parquet as pq
 
     try:
-        table = pq.ParquetFile(pa.BufferReader(data)).read()
-    except (pa.ArrowException, OSError, UnicodeError) as error:
+        file = pq.ParquetFile(pa.BufferReader(data))
+        groups = [file.metadata.row_group(at) for at in range(file.num_row_groups)]
+        check_size(sum(group.num_rows * group.num_columns for group in groups), where)
+        _check_unpacked(sum(group.total_byte_size for group in groups), where)
+        # Read as dictionaries, a text that is repeated a million times is held once.
+        table = pq.ParquetFile(pa.BufferReader(data), read_dictionary=file.schema.names).read()
+        # pandas stores a frame's index after its columns, but ids are looked for in the first.
+        index = (table.schema.pandas_metadata or {}).get("index_columns", ())
+        columns = [
+            [name, *_column_texts(column)]
+            for name, column in zip(table.column_names, table.columns, strict=True)
+            if name != "__index_level_0__" or not pa.types.is_integer(column.type)
+        ]
+        columns.sort(key=lambda cells: cells[0] not in index)
+    except InputError:
+        raise
+    except (pa.ArrowException, OSError, ValueError, KeyError, OverflowError) as error:
         raise InputError(f"{where}: the Parquet file is damaged ({error}).") from error
-    # pandas stores a frame's index after its columns, but ids are looked for in the first.
-    index = (table.schema.pandas_metadata or {}).get("index_columns", ())
-    names = sorted(table.column_names, key=lambda name: name not in index)
-    if "__index_level_0__" in names and pa.types.is_integer(table["__index_level_0__"].type):
-        names.remove("__index_level_0__")
-    columns = [[name, *map(_text, table[name].to_pylist())] for name in names]
     return list(enumerate(map(list, zip(*columns, strict=True)), start=1))
+
+
+def _column_texts(column: Any) -> Iterator[str]:
+    for chunk in column.chunks:
+        if hasattr(chunk, "dictionary"):
+            texts = list(map(_text, chunk.dictionary.to_pylist()))
+            yield from ("" if at is None else texts[at] for at in chunk.indices.to_pylist())
+        else:
+            yield from map(_text, chunk.to_pylist())
 
 
 class Exact(str):

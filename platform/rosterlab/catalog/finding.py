@@ -11,7 +11,7 @@ from rosterlab.catalog.datasets import dataset_folders, read_dataset, read_index
 from rosterlab.catalog.importing import is_companion, read_instances
 from rosterlab.catalog.instance import Instance
 from rosterlab.contract import InputError, suggest
-from rosterlab.workspace import Workspace
+from rosterlab.workspace import Workspace, expanded
 
 log = logging.getLogger(__name__)
 
@@ -26,11 +26,11 @@ def find_instances(
     """Instances of a dataset, or failing that, of files relative to `beside`."""
     datasets = dataset_folders(workspace)
     dataset, _, wanted = pattern.partition("/")
-    literal = beside / Path(pattern).expanduser()
+    literal = beside / expanded(pattern)
     if pattern and literal.exists():
         paths = [literal]
     else:
-        found = glob.glob(str(Path(pattern).expanduser()), root_dir=beside, recursive=True)  # noqa: PTH207
+        found = glob.glob(str(expanded(pattern)), root_dir=beside, recursive=True)  # noqa: PTH207
         paths = [
             beside / path for path in sorted(found) if pattern and not is_companion(Path(path))
         ]

@@ -2,6 +2,7 @@
 
 import logging
 import re
+import sys
 from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
 from typing import Any
@@ -10,10 +11,10 @@ import numpy as np
 
 from rosterlab.catalog.best_known import BEST_KNOWN, read_best_known, with_best_known
 from rosterlab.catalog.cells import ZIP, Rows, read_cells, sheet_names
-from rosterlab.catalog.datasets import INDEX, read_dataset
+from rosterlab.catalog.datasets import INDEX, read_dataset, read_index
 from rosterlab.catalog.instance import Instance
 from rosterlab.catalog.plugins import family_names, find_family
-from rosterlab.catalog.reader import folded, to_table, typed_columns
+from rosterlab.catalog.table import folded, to_table, typed_columns
 from rosterlab.catalog.text import decode, read_bytes
 from rosterlab.contract import Default, Family, InputError, RowError, Tables, make_tables, suggest
 
@@ -62,13 +63,10 @@ def read_instances(
     """The checked instances in a file, a folder of one instance's tables, or a folder of either."""
     families = [find_family(name) for name in ([family] if family else family_names())]
     known = [*format_names(families), *(i.name for found in families for i in found.importers)]
+    if (path / INDEX).exists():
+        return _read_stored(path, named=(form, family))
     if form is not None and form not in known:
         raise InputError(f'there is no format "{form}". {suggest(form, known)}')
-    if (path / INDEX).exists():
-        instances = read_dataset(path)
-        for instance in instances:
-            instance.load()
-        return instances
 
     members = sorted(p for p in path.iterdir() if not is_companion(p)) if path.is_dir() else []
     importers = [importer for found in families for importer in found.importers]
@@ -83,6 +81,20 @@ def read_instances(
     if not instances:
         raise InputError(f"{path}: the folder holds no instance.")
     return with_best_known(instances, read_best_known(facts)) if facts.is_file() else instances
+
+
+def _read_stored(path: Path, named: Sequence[str | None]) -> list[Instance]:
+    """Loading a family such as module:Class runs its code, which a data file must not cause."""
+    for family in {str(row["family"]) for row in read_index(path)}:
+        if ":" in family and family not in named and family.partition(":")[0] not in sys.modules:
+            raise InputError(
+                f"{path}: its family is the Python code {family}. If you trust that code, import "
+                f"the dataset with --format {family}."
+            )
+    instances = read_dataset(path)
+    for instance in instances:
+        instance.load()
+    return instances
 
 
 def _read_one(path: Path, form: str | None, families: list[Family]) -> Instance:

@@ -26,9 +26,14 @@ def decimal_marks(cells: Iterable[str]) -> set[str]:
     }
 
 
+def is_ambiguous(cell: str) -> bool:
+    """Whether its mark could part thousands as well as decimals."""
+    return not isinstance(cell, Exact) and bool(_EITHER_WAY.fullmatch(cell))
+
+
 def parse_number(cell: str, marks: set[str]) -> float:
     """A finite number. A `ValueError` completes the sentence 'x is "cell", ...'."""
-    if isinstance(cell, Exact) or not _EITHER_WAY.fullmatch(cell):
+    if not is_ambiguous(cell):
         value = _read(cell, ".")
         value = _read(cell, ",") if value is None else value
     elif len(marks) == 1 or (not marks and "." in cell):

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from rosterlab.catalog.cells import Exact
-from rosterlab.catalog.reader import Table, folded, read_table
+from rosterlab.catalog.table import Table, folded, read_table
 from rosterlab.contract import InputError, suggest
 from rosterlab.workspace import bundled
 
@@ -35,9 +35,12 @@ _INSTANCE = ("instance", "problem", "dataset")
 _VALUE = ("objective", "cost", "value", "score", "result", "fitness", "f")
 _REPEAT = ("seed", "run", "repeat", "repetition")
 _SUMMARY_ROW = re.compile(
-    r"(mean|av|avg|average|total|sum|median|std|stdev|sd|best|min|max)\.?( [a-z ().%]*)?",
+    r"(geomean|mean|av|avg|average|total|sum|median|std|stdev|sd|best|min|max)"
+    r"\.?( [a-z ().%]*| ?\([^()]*\)|_(gap|rank|cost|time))?:?",
     re.IGNORECASE,
 )
+_FACTS = {"n", "m", "size", "bks", "best", "bestknown", "opt", "optimum", "lb", "ub", "bound"}
+_PLAIN_NUMBER = re.compile(r"-?[0-9.,]+")
 _SUCCESS = {
     "",
     "ok",
@@ -136,8 +139,21 @@ def _instances(table: Table, columns: Sequence[str]) -> list[str]:
     return ["/".join(parts) for parts in zip(*map(table.texts, columns), strict=True)]
 
 
+def _is_result(cell: str) -> bool:
+    return cell.lstrip("+-.,\u2212")[:1].isdigit() or cell.casefold() in _INFEASIBLE
+
+
+def _instance_columns(table: Table, layout: Layout) -> list[str]:
+    """A dataset and an instance name one instance together, where the instance alone would not."""
+    if layout.instance:
+        return list(layout.instance)
+    found = [table.header[table.position(name)] for name in _INSTANCE if table.has(name)]
+    alone = len(found) < 2 or len(set(table.texts(found[0]))) == len(set(_instances(table, found)))
+    return found[:1] if alone else found[::-1]
+
+
 def _wide(table: Table, layout: Layout, notes: list[str]) -> list[_Cell]:
-    keys = list(layout.instance) or [_usual(table, _INSTANCE) or table.header[0]]
+    keys = _instance_columns(table, layout) or [table.header[0]]
     taken = {table.position(key) for key in keys}
     names = [
         name
@@ -146,6 +162,15 @@ def _wide(table: Table, layout: Layout, notes: list[str]) -> list[_Cell]:
     ]
     if "" in names:
         raise InputError(f"{table.where}: a column of results has no name.")
+    if all(_PLAIN_NUMBER.fullmatch(name) for name in names):
+        notes.append(
+            f"The first row is taken for the header, so the entries are {', '.join(names)}."
+        )
+    if facts := [name for name in names if folded(name) in _FACTS]:
+        notes.append(
+            f"The columns {', '.join(facts)} count as entries. Remove them if they describe "
+            "the instances."
+        )
     instances = _instances(table, keys)
     if folded(keys[0]) in _REPEAT and not layout.instance:
         instances = [name if _SUMMARY_ROW.fullmatch(name) else "all" for name in instances]
@@ -154,17 +179,14 @@ def _wide(table: Table, layout: Layout, notes: list[str]) -> list[_Cell]:
         not layout.instance
         and _usual(table, _INSTANCE) is None
         and keys[0]
-        and all(name[:1].isdigit() for name in instances)
+        and all(map(_is_result, instances))
     ):
         notes.append(
             f'The first column, "{keys[0]}", is taken for the names of the instances, not '
             "for results."
         )
 
-    def is_result(cell: str) -> bool:
-        return cell.lstrip("+-.,\u2212")[:1].isdigit() or cell.casefold() in _INFEASIBLE
-
-    texts = [name for name in names if not any(map(is_result, table.texts(name)))]
+    texts = [name for name in names if not any(map(_is_result, table.texts(name)))]
     if texts and (len(set(instances)) < len(instances) or len(names) - len(texts) < 2):
         raise InputError(
             f'{table.where}: the column "{texts[0]}" holds no numbers. If the table has one run a '
@@ -182,7 +204,7 @@ def _wide(table: Table, layout: Layout, notes: list[str]) -> list[_Cell]:
 
 def _long(table: Table, layout: Layout, entry: str | None, notes: list[str]) -> list[_Cell]:
     value = layout.value or _usual(table, _VALUE)
-    keys = list(layout.instance) or [key for key in [_usual(table, _INSTANCE)] if key]
+    keys = _instance_columns(table, layout)
     for found, option in ((entry, "entry"), (keys, "instance"), (value, "value")):
         if not found:
             raise InputError(
@@ -190,6 +212,17 @@ def _long(table: Table, layout: Layout, entry: str | None, notes: list[str]) -> 
                 + suggest("", table.header)
             )
     assert entry is not None and value is not None
+    rivals = [name for name in _VALUE if table.has(name) and folded(name) != folded(value)]
+    if rivals and not layout.value:
+        notes.append(
+            f'The results are the column "{value}", not "{rivals[0]}"; see --value-column.'
+        )
+    if table.has("budget"):
+        runs = set(
+            zip(table.texts(entry), _instances(table, keys), table.texts("budget"), strict=True)
+        )
+        if len(runs) > len({run[:2] for run in runs}):
+            notes.append("Runs of one entry with different budgets are pooled.")
     feasible = [True] * len(table.rows)
     if table.has("feasible"):
         for row, cell in enumerate(table.texts("feasible")):
@@ -202,14 +235,16 @@ def _long(table: Table, layout: Layout, entry: str | None, notes: list[str]) -> 
                 row, f'status is "{cell}", but must be ok, infeasible, failed or timeout.'
             )
         feasible[row] &= cell.casefold() in _SUCCESS
-    phases = table.texts("phase") if table.has("phase") else [""] * len(table.rows)
+    phases = [cell.casefold() for cell in table.texts("phase")] if table.has("phase") else []
     if "tune" in phases:
         notes.append("Tuning runs are left out.")
+    if len(pooled := sorted(set(phases) - {"tune"})) > 1:
+        notes.append(f"The phases {', '.join(pooled[:5])} are pooled.")
     columns = zip(
         table.texts(entry), _instances(table, keys), table.texts(value), feasible, strict=True
     )
     return [
         (row, name, instance, value, cell, ok)
         for row, (name, instance, cell, ok) in enumerate(columns)
-        if phases[row] != "tune"
+        if not phases or phases[row] != "tune"
     ]

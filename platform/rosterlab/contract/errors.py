@@ -1,6 +1,7 @@
 """The error for bad input, and the hint that goes with a misspelt name."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 from difflib import get_close_matches
 
 _MOST_LISTED = 12
@@ -22,3 +23,12 @@ def suggest(given: object, valid: Iterable[object]) -> str:
         return "There are none."
     more = ", ..." if len(names) > _MOST_LISTED else "."
     return f"Choose from {', '.join(names[:_MOST_LISTED])}{more}"
+
+
+@contextmanager
+def at_place(place: object) -> Iterator[None]:
+    """Put a file, a line or a key in front of the message of an `InputError`."""
+    try:
+        yield
+    except InputError as error:
+        raise InputError(f"{place}: {error}") from error

@@ -14,7 +14,13 @@ Params = dict[str, Any]
 
 
 def _is_number(value: Any) -> bool:
-    return isinstance(value, numbers.Real) and not isinstance(value, bool) and math.isfinite(value)
+    """A finite one, which a float can hold."""
+    try:
+        return (
+            isinstance(value, numbers.Real) and not isinstance(value, bool) and math.isfinite(value)
+        )
+    except OverflowError:
+        return False
 
 
 @dataclass(frozen=True, kw_only=True)

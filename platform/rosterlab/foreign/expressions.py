@@ -129,6 +129,14 @@ def _compare(sign: str, a: Any, b: Any) -> bool:
     )
 
 
+def _matches(value: Any, item: Any) -> bool:
+    """A sequence a:b stays a range, however long it is."""
+    if not isinstance(item, range):
+        return _compare("==", value, item)
+    number = _number(value)
+    return number is not None and number.is_integer() and int(number) in item
+
+
 def _apply(head: str, values: list[Any]) -> Any:
     if head == "c":
         return [
@@ -142,11 +150,12 @@ def _apply(head: str, values: list[Any]) -> Any:
         return deciding if deciding in known else None if None in values else not deciding
     if head in ("%in%", "%!in%"):
         among = [item for item in _apply("c", values[1:]) if item is not None]
-        return (values[0] is not None and any(_compare("==", values[0], v) for v in among)) == (
+        return (values[0] is not None and any(_matches(values[0], v) for v in among)) == (
             head == "%in%"
         )
     if head in ("min", "max"):
-        values = _apply("c", values)
+        items = _apply("c", values)
+        values = [end for v in items for end in ((v[0], v[-1]) if isinstance(v, range) else (v,))]
     if None in values:
         return None
     if head == "!":
@@ -156,7 +165,7 @@ def _apply(head: str, values: list[Any]) -> Any:
     try:
         numbers = [float(value) for value in values]
         if head == ":":
-            return list(range(int(min(numbers)), int(min(max(numbers), min(numbers) + 10**5)) + 1))
+            return [range(int(min(numbers)), int(max(numbers)) + 1)]
         return _NUMERIC[head](*numbers)
     except (ArithmeticError, TypeError, ValueError):
         return None

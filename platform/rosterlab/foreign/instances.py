@@ -1,9 +1,11 @@
 """The family `external`: instances that only the user's executable reads; costs unverified."""
 
+import glob
 import hashlib
 from pathlib import Path
 from typing import Any, ClassVar, NamedTuple
 
+from rosterlab.catalog.finding import NotFoundError
 from rosterlab.catalog.instance import Instance
 from rosterlab.catalog.plugins import EXTERNAL
 from rosterlab.contract import Evaluation, Family, Tables, make_tables
@@ -46,3 +48,16 @@ def external_instance(name: str, given: str, arguments: str = "") -> Instance:
         family=EXTERNAL,
         tables=make_tables(External.schema, instance=row),
     )
+
+
+def file_identity(instance: Instance) -> tuple[str, str] | None:
+    """Equal for copies of one file that get the same arguments; None if it is no file."""
+    row = instance.tables["instance"]
+    return (row["content"][0], row["arguments"][0]) if row["content"][0] else None
+
+
+def find_external(pattern: str, beside: Path) -> list[Instance]:
+    names = sorted(glob.glob(pattern, root_dir=beside, recursive=True))  # noqa: PTH207
+    if not names:
+        raise NotFoundError(f'no file matches "{pattern}".')
+    return [external_instance(name, str((beside / name).resolve())) for name in names]

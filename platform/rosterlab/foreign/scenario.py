@@ -12,6 +12,7 @@ from rosterlab.contract import InputError
 from rosterlab.foreign.expressions import parse
 from rosterlab.foreign.instances import external_instance
 from rosterlab.foreign.lines import on_line, read_lines
+from rosterlab.workspace import expanded
 
 log = logging.getLogger(__name__)
 
@@ -152,11 +153,9 @@ def _instances(path: Path, settings: dict[str, Any], role: str) -> list[Instance
         settings[f"{role}InstancesDir"],
         settings[f"{role}InstancesFile"],
     )
-    folder = (base / Path(within).expanduser()).resolve()
+    folder = (base / expanded(within)).resolve()
     if listing:
-        lines = [
-            line.split(maxsplit=1) for _, line in read_lines(base / Path(listing).expanduser())
-        ]
+        lines = [line.split(maxsplit=1) for _, line in read_lines(base / expanded(listing))]
         entries = [(words[0], "".join(words[1:])) for words in lines]
     elif within and not folder.is_dir():
         raise InputError(f"{path}: {role}InstancesDir is {folder}, which is not a folder.")

@@ -9,7 +9,7 @@ import pyarrow as pa
 from mlflow import MlflowClient
 from mlflow.entities import Dataset, DatasetInput, Experiment, InputTag, ViewType
 
-from rosterlab.catalog.reader import read_table
+from rosterlab.catalog.table import read_table
 from rosterlab.records.items import RUN_COLUMNS, Item, run_item, study_item, trial_items
 from rosterlab.records.ledger import Ledger
 from rosterlab.records.revision import MANIFEST, Revision, join

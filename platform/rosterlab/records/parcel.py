@@ -5,6 +5,7 @@ import tempfile
 import zipfile
 from pathlib import Path
 
+from rosterlab.contract import InputError
 from rosterlab.files import write_whole
 from rosterlab.parquet import read_parquet, write_parquet
 from rosterlab.records.ledger import SCHEMA, Ledger, is_among
@@ -12,6 +13,7 @@ from rosterlab.records.revision import LISTING_FILE, MANIFEST, Revision
 from rosterlab.records.study_folder import PICTURES, PRODUCTS, PROGRESS, TUNING, StudyFolder
 from rosterlab.workspace import Workspace
 
+_MOST_UNPACKED = 2**34
 _RUNS = "ledger.parquet"
 # The listing comes last, since it is what marks a revision as finished.
 _FILES = (*PRODUCTS, TUNING, PICTURES, PROGRESS, LISTING_FILE)
@@ -36,6 +38,10 @@ def unpack(workspace: Workspace, data: bytes) -> Revision:
     """Add the parcel as its study's latest revision, unless it is that already."""
     with tempfile.TemporaryDirectory() as scratch, zipfile.ZipFile(io.BytesIO(data)) as parcel:
         theirs = Revision(Path(scratch, "1"))
+        if sum(member.file_size for member in parcel.infolist()) > _MOST_UNPACKED:
+            raise InputError(
+                f"The job's results unpack to more than the limit of {_MOST_UNPACKED >> 30} GiB."
+            )
         # Only names that we know are taken out, so no member can choose where it is written.
         for name in set(parcel.namelist()) & {_RUNS, MANIFEST, *_FILES}:
             write_whole(theirs.folder / name, parcel.read(name))

@@ -10,7 +10,7 @@ from filelock import FileLock, Timeout
 from rosterlab.contract import InputError, suggest
 from rosterlab.files import write_whole
 from rosterlab.records.revision import MANIFEST, Manifest, Revision
-from rosterlab.workspace import Workspace, checked_name
+from rosterlab.workspace import Workspace, check_format, checked_name
 
 BEST, LEADERBOARD, REPORT, OPTUNA = "best.json", "leaderboard.csv", "report.html", "optuna.log"
 #: The latest revision's copies of these stand at the top of the study's folder.
@@ -84,7 +84,9 @@ def open_revision(workspace: Workspace, reference: str) -> Revision:
     revisions = {str(r.number): r for r in StudyFolder(workspace, name).revisions()}
     if number and number not in revisions:
         raise InputError(f"The study {name} has no revision {number}. {suggest('', revisions)}")
-    return revisions[number] if number else list(revisions.values())[-1]
+    revision = revisions[number] if number else list(revisions.values())[-1]
+    check_format(revision.read_json(MANIFEST).get("format"), revision.folder / MANIFEST)
+    return revision
 
 
 def reference_to(revision: Revision) -> str:

@@ -2,11 +2,11 @@
 
 import hashlib
 import json
+import logging
 import platform
 import time
 from collections import Counter
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from collections.abc import Callable
 from dataclasses import dataclass
 from importlib.metadata import version
 from pathlib import Path
@@ -17,13 +17,14 @@ from rosterlab.catalog.local_code import local_files, look_in
 from rosterlab.catalog.plugins import EXTERNAL, find_family
 from rosterlab.catalog.text import read_text
 from rosterlab.contract import InputError
+from rosterlab.contract.errors import at_place
 from rosterlab.execution.kit import Kit
 from rosterlab.execution.task import Limits
+from rosterlab.foreign.instances import file_identity, find_external
 from rosterlab.foreign.runner import Runner
 from rosterlab.foreign.scenario import is_scenario, read_scenario
 from rosterlab.records.revision import EntryFacts, InstanceFacts, Manifest
 from rosterlab.study.entries import Entry, make_entries
-from rosterlab.study.executables import find_external
 from rosterlab.study.spec import (
     MOST_RUNS,
     MOST_SEEDS,
@@ -35,6 +36,8 @@ from rosterlab.study.spec import (
 from rosterlab.tuning.ablation import ablation_runs
 from rosterlab.tuning.race import FIRST_SEED, planned_runs
 from rosterlab.workspace import PathLike, Workspace, checked_name
+
+log = logging.getLogger(__name__)
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -128,14 +131,6 @@ class Study:
         )
 
 
-@contextmanager
-def _at(place: object) -> Iterator[None]:
-    try:
-        yield
-    except InputError as error:
-        raise InputError(f"{place}: {error}") from error
-
-
 def load_study(study: PathLike, workspace: Workspace) -> Study:
     path = find_study_file(study)
     if is_scenario(path):
@@ -165,15 +160,16 @@ def define_study(
     instances: Callable[[], tuple[list[Instance], list[Instance]]],
 ) -> Study:
     """`instances` gives those for training and testing. They are read last, being slow to read."""
-    with _at(path):
-        with _at("name"):
+    with at_place(path):
+        with at_place("name"):
             checked_name(name, "a study")
         look_in(path.parent)
         family = find_family(spec.family)
         entries = []
         for number, solver in enumerate(spec.solvers, start=1):
-            with _at(f"solvers[{number}] ({solver.label or solver.name})"):
+            with at_place(f"solvers[{number}] ({solver.label or solver.name})"):
                 entries += make_entries(spec, solver, family, path.parent)
+        _check_runs(sum(spec.tuning.runs - 1 for entry in entries if entry.cube))
         train, test = instances()
         runners = {e.code_hash: e.solver for e in entries if isinstance(e.solver, Runner)}
         study = Study(
@@ -191,7 +187,7 @@ def define_study(
 
 def _instances(spec: StudySpec, role: str, path: Path, workspace: Workspace) -> list[Instance]:
     found: dict[str, Instance] = {}
-    with _at(f"instances.{role}"):
+    with at_place(f"instances.{role}"):
         for pattern in getattr(spec.instances, role):
             try:
                 instances = (
@@ -226,6 +222,16 @@ def _roles(train: list[Instance], test: list[Instance]) -> tuple[list[Instance],
                 f"train{also}. "
                 "Tuning must be judged on instances that it never saw."
             )
+    # Copies of an executable's instance differ in their paths, which are a part of its content.
+    files = {file_identity(i): i.id for i in train if i.family == EXTERNAL}
+    for instance in test if files else ():
+        if (identity := file_identity(instance)) in files and identity is not None:
+            log.warning(
+                "The test instance %s is a copy of the training instance %s, so tuning "
+                "has seen it.",
+                instance.id,
+                files[identity],
+            )
     return train, test or train
 
 
@@ -242,10 +248,12 @@ def _check(study: Study) -> None:
             raise InputError(f'{count} entries are called "{label}". Give each its own label.')
     if study.spec.tuning.goal == "time":
         _check_targets(study)
-    if study.planned_runs > MOST_RUNS:
-        raise InputError(
-            f"the study has {study.planned_runs:,} runs, but the limit is {MOST_RUNS:,}."
-        )
+    _check_runs(study.planned_runs)
+
+
+def _check_runs(runs: int) -> None:
+    if runs > MOST_RUNS:
+        raise InputError(f"the study has at least {runs:,} runs, but the limit is {MOST_RUNS:,}.")
 
 
 def _check_targets(study: Study) -> None:

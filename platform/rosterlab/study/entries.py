@@ -1,5 +1,6 @@
 """From a study file's table of a solver to its entries on the leaderboard."""
 
+import logging
 from dataclasses import dataclass, replace
 from pathlib import Path
 
@@ -9,6 +10,8 @@ from rosterlab.execution.task import code_hash
 from rosterlab.study.executables import make_runner, with_choices_as_text
 from rosterlab.study.spec import SolverSpec, StudySpec
 from rosterlab.tuning.cube import Cube
+
+log = logging.getLogger(__name__)
 
 _FOR_RUNNERS = {
     "parameter_file",
@@ -116,4 +119,7 @@ def _cube(given: SolverSpec, solver: Solver, values: Params) -> Cube | None:
     # Tuning starts from the entry's own values, moved into the ranges if need be.
     starts = [replace(p, default=values.get(p.name, p.default)) for p in solver.space]
     narrowed = [p.narrow(given.ranges[p.name]) if p.name in given.ranges else p for p in starts]
-    return Cube(solver.space.replacing(narrowed), tuned)
+    cube = Cube(solver.space.replacing(narrowed), tuned, given.params.keys())
+    if not cube.reachable() & set(tuned):
+        log.warning("%s: with its params, none of the tuned parameters is ever active.", given.name)
+    return cube

@@ -1,34 +1,25 @@
 """A study's entries that are executables, and the instances that only they can read."""
 
-import glob
 import os
-import re
 import shutil
-from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
-from rosterlab.catalog.finding import NotFoundError
-from rosterlab.catalog.instance import Instance
 from rosterlab.catalog.plugins import EXTERNAL
 from rosterlab.contract import Categorical, Family, InputError, Params, Space, suggest
-from rosterlab.foreign.instances import external_instance
 from rosterlab.foreign.irace import read_configurations, read_forbidden, read_parameters
 from rosterlab.foreign.pcs import is_pcs, read_pcs
 from rosterlab.foreign.runner import Runner
+from rosterlab.foreign.scripts import programs_named
 from rosterlab.study.spec import SolverSpec
-
-_LONGEST_SCRIPT = 1 << 18
-_PATH = re.compile(r"(?<![\w~./+-])[\w~.+-]*/[\w./+-]+")
-_FOLDER = re.compile(r"\$\{?(\w+)\}?(?=/)")
-_SYSTEM = re.compile(r"/(usr/)?s?bin/")
+from rosterlab.workspace import expanded
 
 
 def make_runner(given: SolverSpec, family: Family, beside: Path) -> tuple[Runner, list[Params]]:
     """The solver, and the settings that its files suggest; the first of them is its default."""
 
     def located(name: str) -> Path:
-        return (beside / Path(name).expanduser()).absolute()
+        return (beside / expanded(name)).absolute()
 
     if given.parameter_file is None:
         raise InputError("a runner needs a parameter_file, in irace's format or in PCS.")
@@ -51,7 +42,7 @@ def make_runner(given: SolverSpec, family: Family, beside: Path) -> tuple[Runner
         raise InputError(
             f"the runner is to start in {located(given.folder)}, which is not a folder."
         )
-    called = [p for file in files for p in _programs_named(file, located(given.folder))]
+    called = [p for file in files for p in programs_named(file, located(given.folder))]
     files += map(located, given.depends_on)
     files += [
         program for program in dict.fromkeys(called) if program not in map(Path.resolve, files)
@@ -65,29 +56,6 @@ def make_runner(given: SolverSpec, family: Family, beside: Path) -> tuple[Runner
 def _is_file(path: Path | str) -> bool:
     """Path.is_file would raise on a word too long to be a name."""
     return os.path.isfile(path)  # noqa: PTH113
-
-
-def _programs_named(script: Path, folder: Path) -> list[Path]:
-    """The user's own executables whose paths a script spells out, as in EXE=~/bin/acotsp."""
-    with suppress(OSError), script.open("rb") as file:
-        text = file.read(_LONGEST_SCRIPT).decode(errors="replace")
-        words = [] if "\0" in text else _PATH.findall(_FOLDER.sub(_known_folder, text))
-        paths = (
-            Path.home() / word[2:] if word.startswith("~/") else base / word
-            for word in words
-            for base in (folder, script.parent)
-        )
-        return [
-            path.resolve()
-            for path in paths
-            if _is_file(path) and os.access(path, os.X_OK) and not _SYSTEM.match(str(path))
-        ]
-    return []
-
-
-def _known_folder(variable: re.Match[str]) -> str:
-    """A variable that starts a path most often holds the script's own folder."""
-    return "~" if variable[1] == "HOME" else "."
 
 
 def _check_program(name: str) -> None:
@@ -120,10 +88,3 @@ def _form(given: SolverSpec, family: Family) -> str | None:
             f'instance_format is "{given.instance_format}". {suggest(given.instance_format, names)}'
         )
     return None if family.name == EXTERNAL else given.instance_format or names[0]
-
-
-def find_external(pattern: str, beside: Path) -> list[Instance]:
-    names = sorted(glob.glob(pattern, root_dir=beside, recursive=True))  # noqa: PTH207
-    if not names:
-        raise NotFoundError(f'no file matches "{pattern}".')
-    return [external_instance(name, str((beside / name).resolve())) for name in names]

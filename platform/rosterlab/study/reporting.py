@@ -93,7 +93,6 @@ def _contents(ledger: Ledger, revision: Revision, standing: Standings) -> Conten
         ),
         versions=manifest.versions,
         study_file=manifest.study_file,
-        command="rosterlab run FILE",
     )
 
 

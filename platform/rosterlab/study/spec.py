@@ -1,6 +1,7 @@
 """The study file: its keys and their types."""
 
 import json
+import re
 import tomllib
 import typing
 from pathlib import Path
@@ -8,14 +9,16 @@ from typing import Annotated, Any, Literal
 
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationError
 
-from rosterlab.catalog.text import read_text
+from rosterlab.catalog.text import read_settings_text
 from rosterlab.contract import InputError, suggest
-from rosterlab.workspace import PathLike, bundled
+from rosterlab.workspace import PathLike, bundled, expanded
 
 FEWEST_RUNS = 8
 MOST_SEEDS = 100_000
 MOST_RUNS = 10_000_000
 
+# tomllib takes time in the square of a key's parts.
+_DEEP_KEY = r"""(?m)^[ \t\[]*+(?:(?:[\w-]++|"[^"\n]*+"|'[^'\n]*+')[ \t]*+\.[ \t]*+){100}"""
 _KINDS = {
     "int_type": "be a whole number",
     "float_type": "be a number",
@@ -100,7 +103,7 @@ def bundled_studies() -> dict[str, Path]:
 
 def find_study_file(study: PathLike) -> Path:
     """A file, or else a bundled study of that name."""
-    path, known = Path(study).expanduser(), bundled_studies()
+    path, known = expanded(study), bundled_studies()
     if path.is_file():
         return path
     if str(study) in known:
@@ -112,11 +115,17 @@ def find_study_file(study: PathLike) -> Path:
 
 def read_spec(path: Path) -> tuple[StudySpec, str]:
     """The file's content, and its text."""
-    text = read_text(path)
+    text = read_settings_text(path)
+    if re.search(_DEEP_KEY, text):
+        raise InputError(f"{path}: a key has too many parts.")
     try:
         return checked_spec(tomllib.loads(text), path), text
     except tomllib.TOMLDecodeError as error:
         raise InputError(f"{path}: not valid TOML: {error}.") from error
+    except InputError:
+        raise
+    except ValueError:
+        raise InputError(f"{path}: a number has too many digits.") from None
     except RecursionError:
         raise InputError(f"{path}: brackets are nested too deeply.") from None
 

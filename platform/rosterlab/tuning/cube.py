@@ -1,8 +1,8 @@
 """A parameter space as a unit cube, in which an evolution strategy can move and average."""
 
 import math
-from collections.abc import Sequence
-from typing import Any
+from collections.abc import Collection, Sequence
+from typing import Any, TypeGuard
 
 import numpy as np
 
@@ -19,22 +19,29 @@ from rosterlab.contract import (
 
 # Rounding makes settings short enough to type, and the same on every kind of processor.
 _DIGITS = 4
+_MOST_AXES = 5000
 _TRIES_TO_START, _TRIES_TO_REACH = 5000, 200
 
 
 class Cube:
     """The `tuned` parameters vary; the others keep their default."""
 
-    def __init__(self, space: Space, tuned: Sequence[str]) -> None:
-        self.space = space
+    def __init__(self, space: Space, tuned: Sequence[str], fixed: Collection[str] = ()) -> None:
+        self.space, self._fixed = space, fixed
         self.parameters = [parameter for parameter in space if parameter.name in tuned]
         ends = np.cumsum([_axes(parameter) for parameter in self.parameters])
         self.dimensions = int(ends[-1])
+        if self.dimensions > _MOST_AXES:
+            raise InputError(
+                f"the tuned parameters have {self.dimensions:,} numbers and choices in "
+                "all, but the "
+                f"limit is {_MOST_AXES:,}."
+            )
         #: Of each parameter.
         self.axes = np.split(np.arange(self.dimensions), ends[:-1])
         #: Of each parameter whose values have no order.
         self.choice_axes = [
-            axes for p, axes in zip(self.parameters, self.axes, strict=True) if _is_choice(p)
+            axes for p, axes in zip(self.parameters, self.axes, strict=True) if is_choice(p)
         ]
 
     def decode(self, point: np.ndarray) -> Params:
@@ -43,9 +50,12 @@ class Cube:
         for parameter in self.space:
             if (domain := self.space.domain(parameter, params)) is not None:
                 part = parts.get(parameter.name)
-                params[parameter.name] = (
-                    domain.default if part is None else domain.check(_value(domain, part))
-                )
+                if part is not None:
+                    params[parameter.name] = domain.check(_value(domain, part))
+                else:
+                    # A fixed value outside its present bounds stays, and is then forbidden.
+                    own = parameter if parameter.name in self._fixed else domain
+                    params[parameter.name] = own.default
         return params
 
     def is_active(self, parameter: Parameter, point: np.ndarray) -> bool:
@@ -83,7 +93,7 @@ class Cube:
             )
             if isinstance(parameter, Simplex):
                 features[axes] = np.sqrt(value)
-            elif _is_choice(parameter):
+            elif is_choice(parameter):
                 # Any two choices lie 0.7 apart.
                 features[axes] = (part_for(parameter, value) > 0.5) * (
                     0.5 if len(axes) > 1 else 0.7
@@ -98,7 +108,7 @@ class Cube:
         return {name for point in points for name in self.decode(point)}
 
 
-def _is_choice(parameter: Parameter) -> bool:
+def is_choice(parameter: Parameter) -> TypeGuard[Categorical]:
     return isinstance(parameter, Categorical) and not parameter.ordered
 
 

@@ -9,8 +9,7 @@ import optuna
 from optuna.distributions import BaseDistribution, CategoricalDistribution, FloatDistribution
 from optuna.trial import FrozenTrial, create_trial
 
-from rosterlab.contract import Categorical
-from rosterlab.tuning.cube import Cube, part_for
+from rosterlab.tuning.cube import Cube, is_choice, part_for
 
 _GENERATIONS_REMEMBERED = 3
 _MUTATIONS_OF_A_CHILD, _MOST_MUTATED = 4, 0.6
@@ -44,7 +43,7 @@ class Genetic:
         self._genes: dict[str, BaseDistribution] = {}
         first: dict[str, Any] = {}
         for parameter, axes in zip(cube.parameters, cube.axes, strict=True):
-            if isinstance(parameter, Categorical) and not parameter.ordered:
+            if is_choice(parameter):
                 places = [part_for(parameter, choice) for choice in parameter.choices]
                 self._genes[f"x{axes[0]}"] = CategoricalDistribution(range(len(places)))
                 first[f"x{axes[0]}"] = int(np.abs(places - start[axes]).sum(axis=1).argmin())
@@ -62,7 +61,7 @@ class Genetic:
         trial = self._study.ask(self._genes)
         genes, point = trial.params, np.empty(self._cube.dimensions)
         for parameter, axes in zip(self._cube.parameters, self._cube.axes, strict=True):
-            if isinstance(parameter, Categorical) and not parameter.ordered:
+            if is_choice(parameter):
                 point[axes] = part_for(parameter, parameter.choices[genes[f"x{axes[0]}"]])
             else:
                 point[axes] = [genes[f"x{axis}"] for axis in axes]

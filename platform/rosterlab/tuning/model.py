@@ -87,7 +87,13 @@ class Model:
         """The best of these settings and those that have run, but none that has failed."""
         self._update()
         settings = [*others, *(run.params for run in self._runs)]
-        failed = {run.features.tobytes() for run in self._runs if run.score.tier == NO_SOLUTION}
+        # Where every setting fails, the instance is to blame.
+        solved = {run.generation for run in self._runs if run.score.tier != NO_SOLUTION}
+        failed = {
+            run.features.tobytes()
+            for run in self._runs
+            if run.score.tier == NO_SOLUTION and run.generation in solved
+        }
         features = self._features(settings)
         unsound = np.array([row.tobytes() in failed for row in features])
         return settings[np.lexsort((self._process.estimate(features).round(6), unsound))[0]]

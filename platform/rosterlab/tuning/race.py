@@ -121,8 +121,9 @@ def tune(
     fresh = draw_blocks(instances, seed, "final")
     standing = yield from race(finalists, [next(fresh) for _ in range(rounds)])
     # A setting that crashes, or that the runner rejects, must not win on its other runs.
-    unsound = [any(score.tier == NO_SOLUTION for _, score in trial.results) for trial in finalists]
-    return Tuning(trials + finalists, finalists[int(np.lexsort((standing, np.array(unsound)))[0])])
+    failed = np.array([[score.tier == NO_SOLUTION for _, score in t.results] for t in finalists])
+    unsound = (failed & ~failed.all(axis=0)).any(axis=1)
+    return Tuning(trials + finalists, finalists[int(np.lexsort((standing, unsound))[0])])
 
 
 def race(

@@ -6,8 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 import optuna
 
-from rosterlab.contract import Categorical
-from rosterlab.tuning.cube import Cube, part_for
+from rosterlab.tuning.cube import Cube, is_choice, part_for
 
 # A trial's value says how it did among those of its time, so an old one says little.
 _REMEMBERED = 160
@@ -41,7 +40,7 @@ class Tpe:
         for parameter, axes in zip(self._cube.parameters, self._cube.axes, strict=True):
             if not self._cube.is_active(parameter, point):
                 continue
-            if isinstance(parameter, Categorical) and not parameter.ordered:
+            if is_choice(parameter):
                 at = trial.suggest_categorical(f"x{axes[0]}", range(len(parameter.choices)))
                 point[axes] = part_for(parameter, parameter.choices[at])
             else:

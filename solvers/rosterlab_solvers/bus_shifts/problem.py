@@ -29,6 +29,9 @@ from rosterlab_solvers.bus.rules import (
     need_rule,
     own_limits,
 )
+from rosterlab_solvers.tables import require_at_most, require_one_row
+
+_MOST_GRANTS = 10**9
 
 SCHEMA: dict[str, dict[str, Any]] = {
     "settings": {"days": int, "standby_length": str},
@@ -134,8 +137,7 @@ def read_problem(tables: Tables) -> Problem:
     settings, drivers, duties, kinds = (
         tables[name] for name in ("settings", "drivers", "duties", "types")
     )
-    if len(settings["days"]) != 1:
-        raise InputError(f"the table settings has {len(settings['days'])} rows, but must have one.")
+    require_one_row(tables, "settings")
     days = int(settings["days"][0])
     require(
         tables,
@@ -275,12 +277,15 @@ def _requests(tables: Tables, asker: Ints, days: int, ids: Any, types: Any) -> l
     kinds = parse_column(
         tables, "requests", "kind", one_of({k: k for k in ("fixed", "wish", "avoid")})
     )
-    requests = []
+    requests: list[Request] = []
     for row, own in enumerate(parse_column(tables, "requests", "days", days_within(days))):
         rule = "O5" if kinds[row] == "fixed" else "P2"
         need_rule(tables, "requests", np.arange(len(kinds)) == row, rule)
         granting = ((ids == names[row]) | (types == names[row])) != (kinds[row] == "avoid")
         text = f"{'wants to avoid' if kinds[row] == 'avoid' else 'should have'} {names[row]}"
+        require_at_most(
+            (len(requests) + len(own)) * len(ids), _MOST_GRANTS, "requested days times duties"
+        )
         requests += [Request(rule, int(asker[row]), day, granting, text) for day in own]
     return requests
 

@@ -119,7 +119,10 @@ def _read(paths: Sequence[Path], given: Mapping[str, Any]) -> Tables:
     try:
         read_problem(tables)
     except RowError as error:
-        raise (table if error.table == "duties" else sheet).error(error.row, error.cause) from error
+        source = {"duties": table, "drivers": sheet}.get(error.table)
+        if source is None:
+            raise InputError(f"{duty_list}: with these settings, {error.cause}") from error
+        raise source.error(error.row, error.cause) from error
     return tables
 
 

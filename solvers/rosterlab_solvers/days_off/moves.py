@@ -109,7 +109,7 @@ def removal_cost(
 
 @kernel
 def _propose(model: Model, off: int, free: int, rng: Rng) -> int:
-    """The days to flip: one day off moves, or two in a row do, or two apart do."""
+    """The days to flip: one day off moves, or two in a row do."""
     draw, rests, works = uniform(rng), off & free, ~off & free
     if draw < 0.05 and not model.hard[R1]:
         return some_bit(free, rng)

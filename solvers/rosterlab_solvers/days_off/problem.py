@@ -27,6 +27,9 @@ from rosterlab_solvers.bus.rules import (
     need_rule,
     own_limits,
 )
+from rosterlab_solvers.tables import require_at_most, require_one_row
+
+_MOST_COMPETENCES, _MOST_DEMAND = 500, 10**9
 
 SCHEMA: dict[str, dict[str, Any]] = {
     "settings": {"days": int, "frame_days": Default(28), "holidays": Default("")},
@@ -130,8 +133,7 @@ class Problem:
 
 def read_problem(tables: Tables) -> Problem:
     settings, drivers = tables["settings"], tables["drivers"]
-    if len(settings["days"]) != 1:
-        raise InputError(f"the table settings has {len(settings['days'])} rows, but must have one.")
+    require_one_row(tables, "settings")
     days, frame = int(settings["days"][0]), int(settings["frame_days"][0])
     if frame < 7 or frame % 7 or not frame <= days <= MOST_DAYS or days % frame:
         cause = f"frame_days must be whole weeks, and days whole frames, up to {MOST_DAYS:,} days."
@@ -158,6 +160,7 @@ def read_problem(tables: Tables) -> Problem:
         firsts.setdefault(group, at) if group else at for at, group in enumerate(drivers["group"])
     ]
     competences = list(dict.fromkeys(["", *tables["demand"]["competence"]]))
+    require_at_most(len(competences) - 1, _MOST_COMPETENCES, "competences")
     held = parse_column(
         tables, "drivers", "competences", lambda cell: {"", *words(cell.casefold())}
     )
@@ -196,6 +199,9 @@ def _demand(
     """A later row overrides an earlier one. Bands not given share out their frame's surplus."""
     rows = tables["demand"]
     require(tables, "demand", rows["minimum"] >= 0, "minimum is {minimum}, but cannot be negative.")
+    for name in ("minimum", "at_most"):
+        cause = f"{name} is {{{name}}}, but the limit is {_MOST_DEMAND:,}."
+        require(tables, "demand", rows[name] <= _MOST_DEMAND, cause)
     banded = (rows["at_least"] != -1) | (rows["at_most"] != -1)
     sound = (
         (rows["at_least"] >= 0) & (rows["at_least"] <= rows["at_most"]) & (rows["competence"] == "")

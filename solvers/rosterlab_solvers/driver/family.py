@@ -1,5 +1,6 @@
 """The `driver` family."""
 
+import logging
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
@@ -7,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from rosterlab.catalog.reader import read_table
-from rosterlab.contract import CoverChart, Family, Grid, Picture, Sheet, Tables
+from rosterlab.contract import CoverChart, Family, Grid, InputError, Picture, Sheet, Tables
 from rosterlab_solvers.driver.blocks import FROM_BLOCKS
 from rosterlab_solvers.driver.cards import gantt, read_cards, write_cards
 from rosterlab_solvers.driver.eswo import Eswo, Saa
@@ -17,10 +18,13 @@ from rosterlab_solvers.driver.ga import Ga
 from rosterlab_solvers.driver.generate import SETTINGS, generate_network
 from rosterlab_solvers.driver.greedy import Greedy
 from rosterlab_solvers.driver.gtfs import FROM_GTFS
+from rosterlab_solvers.driver.labour import labour_of
 from rosterlab_solvers.driver.lagrangian import Lagrangian
 from rosterlab_solvers.driver.mip import Mip
 from rosterlab_solvers.driver.problem import SCHEMA, Problem, load_problem
 from rosterlab_solvers.driver.swo import Swo
+
+log = logging.getLogger("rosterlab.driver")
 
 
 class Driver(Family):
@@ -38,6 +42,19 @@ class Driver(Family):
     load = staticmethod(load_problem)
     evaluate = staticmethod(evaluate)
     generate = staticmethod(generate_network)
+
+    def complete(self, tables: Tables, name: str) -> Tables:
+        rules = list(tables["labour"]["rule"])
+        used = tables["settings"]["fixed_cost"][0]
+        if "fixed_cost" in rules and labour_of(tables).fixed_cost != used:
+            log.warning(
+                "%s: labour and settings differ on fixed_cost. That of settings, %g, counts.",
+                name,
+                used,
+            )
+        for rule in (rule for at, rule in enumerate(rules) if rule in rules[:at]):
+            raise InputError(f"{name}: the table labour has the rule {rule} twice.")
+        return tables
 
     def example(self) -> Tables:
         """Five pieces in a ring, and a shift for each pair of neighbours."""

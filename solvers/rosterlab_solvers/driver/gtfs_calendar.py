@@ -1,25 +1,24 @@
 """Which of a GTFS feed's services run on which day."""
 
-import re
 from collections import Counter, defaultdict
 from datetime import date, timedelta
 from pathlib import Path
 from typing import Any
 
-from rosterlab.catalog.reader import Table, member_names, read_member
+from rosterlab.catalog.reader import member_names, parse_date, read_member
 from rosterlab.contract import InputError
 
 _WEEKDAYS = ("monday", "tuesday", "wednesday", "thursday", "friday", "saturday", "sunday")
 # Calendars often run to a far end, such as 2099. The busiest day is sought in their first years.
-_DAYS_SEARCHED = 1100
+_DAYS_SEARCHED, _MOST_DAYS = 1100, 20_000
 
 
 def choose_services(feed: Path, trips: Counter[str], asked: Any) -> tuple[date, set[str]]:
     """The day asked for, or the earliest of those with the most trips; and its services."""
     try:
-        wanted = None if asked is None else _date(str(asked))
-    except ValueError:
-        raise InputError(f'date is "{asked}", but must be a date such as 2026-04-13.') from None
+        wanted = None if asked is None else parse_date(str(asked))
+    except ValueError as error:
+        raise InputError(f'date is "{asked}", {error}') from None
     members = member_names(feed)
     if not {"calendar.txt", "calendar_dates.txt"} & set(members):
         raise InputError(f"{feed}: the feed has neither calendar.txt nor calendar_dates.txt.")
@@ -34,8 +33,8 @@ def choose_services(feed: Path, trips: Counter[str], asked: Any) -> tuple[date, 
         periods = list(
             zip(
                 table.texts("service_id"),
-                _dates(table, "start_date"),
-                _dates(table, "end_date"),
+                table.dates("start_date"),
+                table.dates("end_date"),
                 flags,
                 strict=True,
             )
@@ -46,13 +45,15 @@ def choose_services(feed: Path, trips: Counter[str], asked: Any) -> tuple[date, 
         for row, kind in enumerate(kinds):
             if kind not in (1, 2):
                 raise table.error(row, f"exception_type is {kind}, but must be 1 or 2.")
-        changes = list(zip(table.texts("service_id"), _dates(table, "date"), kinds, strict=True))
+        changes = list(zip(table.texts("service_id"), table.dates("date"), kinds, strict=True))
 
-    days = {
-        first + timedelta(n)
-        for first, last in {p[1:3] for p in periods}
-        for n in range(min((last - first).days + 1, _DAYS_SEARCHED))
-    }
+    days: set[date] = set()
+    for first, last in {p[1:3] for p in periods}:
+        days |= {first + timedelta(n) for n in range(min((last - first).days + 1, _DAYS_SEARCHED))}
+        if len(days) > _MOST_DAYS:
+            raise InputError(
+                f"{feed}: the calendar has more than the limit of {_MOST_DAYS:,} days."
+            )
     for day in days | {day for _, day, _ in changes} | ({wanted} if wanted else set()):
         running[day] = {
             s for s, first, last, runs in periods if first <= day <= last and runs[day.weekday()]
@@ -71,23 +72,3 @@ def choose_services(feed: Path, trips: Counter[str], asked: Any) -> tuple[date, 
         )
     chosen = wanted or max(served, key=counts.__getitem__)
     return chosen, running[chosen]
-
-
-def _date(text: str) -> date:
-    found = re.fullmatch(r"(\d{4})[-/.]?(\d\d)[-/.]?(\d\d)", text)
-    if not found:
-        raise ValueError(text)
-    return date(*map(int, found.groups()))
-
-
-def _dates(table: Table, column: str) -> list[date]:
-    dates = []
-    for row, cell in enumerate(table.texts(column)):
-        try:
-            dates.append(_date(cell))
-        except ValueError:
-            raise table.error(
-                row,
-                f'{column} is "{cell}", but must be a date with the year first, such as 20260413.',
-            ) from None
-    return dates

@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from rosterlab.contract import Budget, Integer, Params, Real, Result, Solver, Space
-from rosterlab_solvers.driver.covering import Covering, best_for_each_piece, cut, lowest
+from rosterlab_solvers.driver.covering import Covering, best_for_each_piece, cut, lowest, pieces_of
 from rosterlab_solvers.driver.prices import Relaxation, first_prices, relax
 from rosterlab_solvers.driver.problem import Problem
 from rosterlab_solvers.driver.weighting import improve
@@ -40,34 +40,36 @@ class Lagrangian(Solver):
     name = "lagrangian"
     default_budget = Budget(seconds=10)
     space = Space(
-        Real("core", low=1, high=20, log=True, default=4, help="Shifts searched, for each piece."),
+        Real(
+            "core", low=1, high=20, log=True, default=8.9, help="Shifts searched, for each piece."
+        ),
         Integer(
-            "steps", low=2, high=300, log=True, default=20, help="Of a search, for each piece left."
+            "steps", low=2, high=300, log=True, default=6, help="Of a search, for each piece left."
         ),
         Real(
             "inertia",
             low=1,
             high=1000,
             log=True,
-            default=30,
+            default=52.0,
             help="The mean first weight of a piece. Weights follow the prices, and rise by one.",
         ),
-        Integer("tabu", low=0, high=10, default=2, help="Steps for which a dropped shift waits."),
+        Integer("tabu", low=0, high=10, default=1, help="Steps for which a dropped shift waits."),
         Integer("pricings", low=1, high=20, log=True, default=3, help="At each depth of a dive."),
         Real(
             "fixing",
             low=0.03,
             high=0.6,
             log=True,
-            default=0.15,
+            default=0.2,
             help="Share of the shifts still needed that is fixed at each depth.",
         ),
-        Real("noise", low=0, high=1, default=0.3, help="Randomness in which shifts are fixed."),
+        Real("noise", low=0, high=1, default=0.26, help="Randomness in which shifts are fixed."),
         Real(
             "keeping",
             low=0,
             high=0.95,
-            default=0.7,
+            default=0.5,
             help="The largest share of the current schedule that a dive starts from.",
         ),
     )
@@ -80,8 +82,8 @@ class Lagrangian(Solver):
         shifts = _core(whole, found, max(_POOL * size, _SMALLEST_POOL), np.inf, _POOL // 2)
         pool = cut(whole, shifts)
         found = found._replace(reduced=found.reduced[pool.origin], usage=found.usage[pool.origin])
-        grain = 1e-9 * max(found.bound, 1)
-        bound = max(found.bound - grain, 0.0)
+        grain = 1e-8 * max(found.bound, 1)
+        bound = max(found.bound - grain / 4, 0.0)
         if (costs == np.rint(costs)).all():
             grain = float(np.gcd.reduce(costs.astype(np.int64)) or 1)
             bound = grain * math.ceil(bound / grain)
@@ -170,7 +172,7 @@ class _Search:
         """Of shifts that overlap, the relaxation most often wants only one."""
         covered, kept = np.zeros(rest.size, np.bool_), []
         for shift in shifts:
-            pieces = rest.pieces[rest.starts[shift] : rest.starts[shift + 1]]
+            pieces = pieces_of(rest, shift)
             if not covered[pieces].any():
                 covered[pieces] = True
                 kept.append(shift)

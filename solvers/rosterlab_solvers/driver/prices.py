@@ -44,7 +44,7 @@ def first_prices(covering: Covering) -> Array:
 
 
 def relax(covering: Covering, prices: Array, usage: Array, pricings: int) -> Relaxation:
-    """Improve prices and a fractional cover together. Returns the prices of the best bound."""
+    """Improve prices and a fractional cover. Returns the best prices, and the last cover."""
     prices, usage, reduced = prices.copy(), usage.copy(), reduced_costs(covering, prices)
     best = Relaxation(_bound(prices, reduced), prices.copy(), reduced, usage)
     useful = np.diff(covering.starts) > 0

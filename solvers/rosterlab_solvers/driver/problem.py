@@ -8,7 +8,6 @@ from numpy.typing import NDArray
 
 from rosterlab.contract import (
     Default,
-    InputError,
     Tables,
     clock_minutes,
     parse_column,
@@ -17,6 +16,7 @@ from rosterlab.contract import (
 )
 from rosterlab_solvers.driver.duties import Piece, Timetable
 from rosterlab_solvers.driver.labour import labour_of
+from rosterlab_solvers.tables import require_at_most, require_one_row
 
 SCHEMA: dict[str, dict[str, Any]] = {
     "settings": {"fixed_cost": float},
@@ -34,6 +34,7 @@ SCHEMA: dict[str, dict[str, Any]] = {
     "labour": {"rule": str, "value": str},
     "travel": {"from": str, "to": str, "minutes": int},
 }
+_MOST_PIECES, _MOST_SHIFTS = 10_000_000, 50_000_000
 _HIGHEST_COST = 1e12
 _LONGEST_WORK = 10**6
 
@@ -62,8 +63,9 @@ class Problem:
 
 def load_problem(tables: Tables) -> Problem:
     pieces, shifts, fixed = tables["pieces"], tables["shifts"], tables["settings"]["fixed_cost"]
-    if len(fixed) != 1:
-        raise InputError(f"the table settings has {len(fixed)} rows, but must have one.")
+    require_one_row(tables, "settings")
+    require_at_most(len(pieces["piece"]), _MOST_PIECES, "pieces")
+    require_at_most(len(shifts["shift"]), _MOST_SHIFTS, "shifts")
     for table, column in (("settings", "fixed_cost"), ("shifts", "cost")):
         cost = tables[table][column]
         cause = f"{column} is {{{column}:g}}, but must be from 0 to {_HIGHEST_COST:g}."

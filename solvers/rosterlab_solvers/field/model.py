@@ -6,8 +6,9 @@ import numpy as np
 
 from rosterlab.contract import Budget, InputError
 from rosterlab_solvers.field.problem import OFF, Problem
-from rosterlab_solvers.field.programme import Builder, add_hard_rules, to_cells
+from rosterlab_solvers.field.programme import add_hard_rules, to_cells
 from rosterlab_solvers.kernels.compile import Array
+from rosterlab_solvers.kernels.drafting import Draft
 from rosterlab_solvers.kernels.highs import solve_in_integers
 
 #: Places in `Roster.totals`. Shares are whole numbers of `ONE`, so that undoing a move is exact.
@@ -85,10 +86,10 @@ def _witness(problem: Problem) -> Array:
             a[engineer].tobytes() for a in (problem.quotas, problem.least, problem.most)
         )
         if contract not in rows:
-            builder = Builder()
-            add_hard_rules(builder, problem, np.array([engineer]))
+            draft = Draft()
+            add_hard_rules(draft, problem, np.array([engineer]))
             found = solve_in_integers(
-                builder.programme(), 0, Budget(), lambda x: to_cells(x, 1, problem.weeks)
+                draft.programme(), 0, Budget(), lambda x: to_cells(x, 1, problem.weeks)
             )
             if found.solution is None:
                 raise InputError(

@@ -20,6 +20,7 @@ from rosterlab.contract import (
     words,
     yes_or_no,
 )
+from rosterlab_solvers.tables import require_one_row
 
 #: What a cell of a roster holds. As an index of the limits, `EITHER` stands for both shifts.
 DAY, LATE, OFF = range(3)
@@ -82,10 +83,7 @@ class Problem:
 
 def read_problem(tables: Tables) -> Problem:
     settings, engineers = tables["settings"], tables["engineers"]
-    if len(settings["weeks"]) != 1:
-        raise InputError(
-            f"the table settings has {len(settings['weeks'])} rows, but must have one."
-        )
+    require_one_row(tables, "settings")
     weeks = int(settings["weeks"][0])
     weights = np.array([settings[f"{name.lower()}_weight"][0] for name in SCORES])
     if (

@@ -8,6 +8,7 @@ import numpy as np
 
 from rosterlab.catalog.reader import read_roster
 from rosterlab.contract import CoverChart, Family, Grid, InputError, Picture, Sheet, Tables
+from rosterlab_solvers.nurse.agency import book_agency
 from rosterlab_solvers.nurse.chee import Chee, Construct
 from rosterlab_solvers.nurse.eswo import Eswo, Swo
 from rosterlab_solvers.nurse.evaluate import cover, evaluate
@@ -17,7 +18,7 @@ from rosterlab_solvers.nurse.indirect_ga import IndirectGa
 from rosterlab_solvers.nurse.learning import Eda, Lcs
 from rosterlab_solvers.nurse.loading import load_ward
 from rosterlab_solvers.nurse.mip import Mip
-from rosterlab_solvers.nurse.stages import book_agency, plan_shifts
+from rosterlab_solvers.nurse.stages import plan_shifts
 from rosterlab_solvers.nurse.tabu import Tabu
 from rosterlab_solvers.nurse.ward import (
     DAYS,

@@ -28,8 +28,10 @@ from rosterlab_solvers.nurse.ward import (
     patterns_of,
     worked,
 )
+from rosterlab_solvers.tables import first_of_its_kind, require_at_most
 
 Ints = NDArray[np.int64]
+_MOST_AGENCY_SHIFTS = 14 * MOST_NURSES
 _OFF = len(SHIFTS)
 _SPELLINGS = {word: at for at, name in enumerate(SHIFTS) for word in (name, name[0].upper())}
 
@@ -57,6 +59,7 @@ def load_ward(tables: Tables) -> Ward:
     split = np.maximum.accumulate(needs[[EARLY, LATE]], axis=1)
     demand = np.hstack([np.maximum(needs[DAY], split.sum(axis=0)), needs[NIGHT]])
     agency = np.hstack([booked[[EARLY, LATE, DAY]].sum(axis=0), booked[NIGHT]])
+    require_at_most(booked.sum(), _MOST_AGENCY_SHIFTS, "agency shifts")
     hired = [place for place in np.argwhere(booked.T).tolist() for _ in range(booked.T[*place])]
     is_split = split.any() or regrets.any() or booked[[EARLY, LATE]].any()
     return Ward(
@@ -73,12 +76,6 @@ def load_ward(tables: Tables) -> Ward:
     )
 
 
-def _first_of_its_kind(keys: Ints) -> NDArray[np.bool_]:
-    first = np.zeros(len(keys), np.bool_)
-    first[np.unique(keys, return_index=True)[1]] = True
-    return first
-
-
 def _options(tables: Tables, listed: Ints) -> tuple[Ints, Ints, Ints]:
     """Each option's nurse, pattern and cost. A listed pattern always has its listed cost."""
     rows, contracts = tables["patterns"], tables["contracts"]
@@ -88,7 +85,7 @@ def _options(tables: Tables, listed: Ints) -> tuple[Ints, Ints, Ints]:
     require(
         tables,
         "patterns",
-        _first_of_its_kind(listed << 14 | patterns),
+        first_of_its_kind(listed << 14 | patterns),
         'nurse "{nurse}" has the pattern {pattern} twice.',
     )
     cause = f"cost is {{cost}}, but must be from 0 to {HIGHEST_COST}."
@@ -108,13 +105,14 @@ def _options(tables: Tables, listed: Ints) -> tuple[Ints, Ints, Ints]:
                 f"a contract needs a name, and {days} days and {nights} nights must fit "
                 "into a week.",
             )
-        allowed[name] = np.append(allowed.get(name, patterns[:0]), patterns_of(days, nights))
+        listing = np.append(allowed.get(name, patterns[:0]), patterns_of(days, nights))
+        allowed[name] = listing[first_of_its_kind(listing)]
     own: list[Ints] = parse_column(tables, "nurses", "contract", one_of(allowed))
     owner = np.concatenate(
         [listed, np.repeat(np.arange(len(own)), [len(options) for options in own])]
     )
     patterns = np.concatenate([patterns, *own])
-    distinct = _first_of_its_kind(owner << 14 | patterns)
+    distinct = first_of_its_kind(owner << 14 | patterns)
     return (
         owner[distinct],
         patterns[distinct],

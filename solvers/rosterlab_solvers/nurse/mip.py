@@ -1,5 +1,6 @@
 """The ward as an integer programme (CHEE paper, equations 1 to 3, with shortfall priced)."""
 
+import time
 from dataclasses import replace
 from typing import Any
 
@@ -23,7 +24,7 @@ class Mip(Solver):
         self, prepared: tuple[Ward, Programme], params: Params, seed: int, budget: Budget
     ) -> Result:
         ward, programme = prepared
-        options = len(ward.patterns)
+        options, started = len(ward.patterns), time.process_time()
 
         def decode(x: Floats) -> Any:
             return ward.patterns[x[:options] > 0]
@@ -35,7 +36,8 @@ class Mip(Solver):
         result = solve_in_integers(no_shortfall, seed, budget, decode)
         if result.solution is None and result.bound == np.inf:
             # Cut short, this search may pay for more shortfall than it has, so it claims nothing.
-            priced = solve_in_integers(programme, seed, budget, decode)
+            left = budget.seconds and max(budget.seconds - time.process_time() + started, 0.01)
+            priced = solve_in_integers(programme, seed, replace(budget, seconds=left), decode)
             return Result(priced.solution, iterations=priced.iterations)
         return result
 

@@ -8,9 +8,7 @@ from rosterlab_solvers.kernels.compile import Array
 from rosterlab_solvers.kernels.highs import open_highs
 from rosterlab_solvers.nurse.mip import formulate
 from rosterlab_solvers.nurse.roster import LANES, Options, lay_out
-from rosterlab_solvers.nurse.ward import PERIODS, Ward
-
-_PERIODS = len(PERIODS)
+from rosterlab_solvers.nurse.ward import PERIOD_COUNT, Ward
 
 
 class Priced(NamedTuple):
@@ -27,7 +25,7 @@ def price_ward(problem: Ward) -> Priced:
     highs = open_highs(formulate(problem))
     highs.run()
     prices = np.array(highs.getSolution().row_dual[: problem.demand.size]).clip(min=0).round(9)
-    prices = np.pad(prices.reshape(problem.demand.shape), ((0, 0), (0, LANES - _PERIODS)))
+    prices = np.pad(prices.reshape(problem.demand.shape), ((0, 0), (0, LANES - PERIOD_COUNT)))
     options = lay_out(problem)
     earned = prices[::-1].cumsum(axis=0)[::-1][options.grade]
     net = options.cost - (options.lanes * earned[:, None]).sum(axis=2)
@@ -44,12 +42,14 @@ def price_ward(problem: Ward) -> Priced:
     )
     least = net.min(axis=1)
     bound = float(least.sum() + (prices * options.demand).sum())
-    kinds = 8 * lanes[..., _PERIODS] + lanes[..., _PERIODS + 1]
+    kinds = 8 * lanes[..., PERIOD_COUNT] + lanes[..., PERIOD_COUNT + 1]
     leader = np.array([(row[:, None] == row).argmax(axis=1) for row in kinds])
     return Priced(options, net[own] - least[:, None], leader, prices, bound)
 
 
 def _with_totals(lanes: Array) -> Array:
     """The two spare lanes get the number of days and of nights."""
-    totals = lanes[..., :_PERIODS].reshape(*lanes.shape[:-1], 2, -1).sum(axis=-1, dtype=np.int32)
-    return np.concatenate([lanes[..., :_PERIODS], totals], axis=-1)
+    totals = (
+        lanes[..., :PERIOD_COUNT].reshape(*lanes.shape[:-1], 2, -1).sum(axis=-1, dtype=np.int32)
+    )
+    return np.concatenate([lanes[..., :PERIOD_COUNT], totals], axis=-1)

@@ -6,7 +6,7 @@ import numpy as np
 
 from rosterlab_solvers.kernels.compile import Array, kernel
 from rosterlab_solvers.kernels.progress import Progress, ranks_first
-from rosterlab_solvers.nurse.ward import PERIODS, SHORTFALL_PENALTY, Ward, worked
+from rosterlab_solvers.nurse.ward import PERIOD_COUNT, PERIODS, SHORTFALL_PENALTY, Ward, worked
 
 #: The 14 periods are padded to a length that the processor's vectors divide.
 LANES = 16
@@ -113,7 +113,7 @@ def totals(options: Options, roster: Roster) -> tuple[int, int]:
     preference = uncovered = 0
     for grade in range(len(roster.shortfall)):
         for period in range(LANES):
-            uncovered += max(roster.shortfall[grade, period], 0)
+            uncovered += max(roster.shortfall[grade, period], 0) * (period < PERIOD_COUNT)
     for nurse in range(len(roster.choice)):
         preference += options.cost[nurse, roster.choice[nurse]]
     return preference, uncovered

@@ -6,9 +6,8 @@ from rosterlab_solvers.kernels.bits import popcount
 from rosterlab_solvers.kernels.compile import Array, kernel
 from rosterlab_solvers.kernels.rng import Rng, below
 from rosterlab_solvers.nurse.roster import Options, Roster, periods_short
-from rosterlab_solvers.nurse.ward import PERIODS
+from rosterlab_solvers.nurse.ward import PERIOD_COUNT
 
-_PERIODS = len(PERIODS)
 _LAST_OPTION = (1 << 14) - 1
 
 
@@ -50,7 +49,7 @@ def combined_rule(options: Options, roster: Roster, nurse: int, weights: Array) 
     preference = weights[0]
     for option in range(len(scores)):
         scores[option] = -preference * costs[option]
-    for period in range(_PERIODS):
+    for period in range(PERIOD_COUNT):
         need = 0
         for grade in range(options.grade[nurse], len(roster.shortfall)):
             need += weights[grade + 1] * max(roster.shortfall[grade, period], 0)

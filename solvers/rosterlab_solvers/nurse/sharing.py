@@ -10,9 +10,8 @@ from rosterlab_solvers.kernels.compile import Array, kernel
 from rosterlab_solvers.kernels.rng import Rng, below, uniform
 from rosterlab_solvers.nurse.prices import Priced
 from rosterlab_solvers.nurse.roster import Roster, assign, release
-from rosterlab_solvers.nurse.ward import PERIODS
+from rosterlab_solvers.nurse.ward import PERIOD_COUNT
 
-_PERIODS = len(PERIODS)
 # For each nurse; and the weight of a missing shift, in units of the temperature.
 _TRIES, _PULL = 500, 0.6
 
@@ -45,6 +44,6 @@ def share_out(
 def weekly_shortfall(roster: Roster) -> int:
     short = 0
     for grade in range(len(roster.shortfall)):
-        short += max(roster.shortfall[grade, _PERIODS], 0)
-        short += max(roster.shortfall[grade, _PERIODS + 1], 0)
+        short += max(roster.shortfall[grade, PERIOD_COUNT], 0)
+        short += max(roster.shortfall[grade, PERIOD_COUNT + 1], 0)
     return short

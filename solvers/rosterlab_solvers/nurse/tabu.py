@@ -2,8 +2,8 @@
 
 The weights start at the prices of the linear relaxation. A need that is short gets heavier, and all
 get lighter while the roster is too dear to be the best, so the search keeps crossing the border
-between cheap rosters and feasible ones. No move may leave the week short of days or of nights in
-total; instead these are shared out anew from time to time.
+between cheap rosters and feasible ones. A move that leaves the week short of days or of nights in
+total is all but barred; instead these are shared out anew from time to time.
 """
 
 import math
@@ -14,7 +14,7 @@ import numpy as np
 
 from rosterlab.contract import Budget, Integer, Params, Real, Result, Solver, Space
 from rosterlab_solvers.kernels.compile import Array, kernel, widen
-from rosterlab_solvers.kernels.progress import Progress, finish, keep_going, ranks_first, start
+from rosterlab_solvers.kernels.progress import Progress, finish, keep_going, start
 from rosterlab_solvers.kernels.rng import Rng, below, seeded, uniform
 from rosterlab_solvers.nurse.prices import Priced, price_ward
 from rosterlab_solvers.nurse.roster import (
@@ -23,12 +23,12 @@ from rosterlab_solvers.nurse.roster import (
     Roster,
     assign,
     empty_roster,
+    keep_if_best,
     release,
 )
 from rosterlab_solvers.nurse.sharing import share_out
-from rosterlab_solvers.nurse.ward import PERIODS, SHORTFALL_PENALTY
+from rosterlab_solvers.nurse.ward import PERIOD_COUNT, SHORTFALL_PENALTY
 
-_PERIODS = len(PERIODS)
 _MOST_DOUBT, _LONGEST_SPELL = 20.0, 30
 _HEAVIEST = 5.0 * SHORTFALL_PENALTY
 
@@ -145,19 +145,6 @@ def search(
 
 
 @kernel
-def keep_if_best(options: Options, roster: Roster, progress: Progress) -> None:
-    cost = uncovered = 0
-    for grade in range(len(roster.shortfall)):
-        for period in range(_PERIODS):
-            uncovered += max(roster.shortfall[grade, period], 0)
-    for nurse in range(len(roster.choice)):
-        cost += options.cost[nurse, roster.choice[nurse]]
-    if ranks_first(progress, int(uncovered > 0), float(cost + SHORTFALL_PENALTY * uncovered)):
-        for nurse in range(len(roster.choice)):
-            roster.best[nurse] = options.mask[nurse, roster.choice[nurse]]
-
-
-@kernel
 def narrow(priced: Priced, memory: Memory, progress: Progress) -> bool:
     """Close the options that no better roster has. Returns whether there can be one."""
     if progress.broken or progress.best_iteration < progress.iteration:
@@ -174,7 +161,7 @@ def some_shortage(roster: Roster, rng: Rng) -> tuple[int, int]:
     """The grade and period of a need that is short, or a period of -1."""
     found, count = (0, -1), 0
     for grade in range(len(roster.shortfall)):
-        for period in range(_PERIODS):
+        for period in range(PERIOD_COUNT):
             if roster.shortfall[grade, period] > 0:
                 count += 1
                 if count == 1 or below(rng, count) == 0:
@@ -213,7 +200,7 @@ def rate_options(options: Options, roster: Roster, memory: Memory, nurse: int, m
             needed = roster.shortfall[grade, period] + options.lanes[nurse, own, period] > 0
             worth[period] += needed * memory.weights[grade, period]
         for total in range(2):
-            lane = _PERIODS + total
+            lane = PERIOD_COUNT + total
             needed = roster.shortfall[grade, lane] + options.lanes[nurse, own, lane]
             for shifts in range(min(needed, 8)):
                 memory.lacks[total, shifts] += (needed - shifts) * _HEAVIEST
@@ -221,7 +208,7 @@ def rate_options(options: Options, roster: Roster, memory: Memory, nurse: int, m
     for option in range(count):
         values[option] = base_value(options, memory, nurse, option)
     now = base_value(options, memory, nurse, own)
-    for period in range(_PERIODS):
+    for period in range(PERIOD_COUNT):
         gain = worth[period]
         now -= gain * options.works[nurse, period, own]
         if gain:
@@ -236,8 +223,8 @@ def rate_options(options: Options, roster: Roster, memory: Memory, nurse: int, m
 @kernel
 def base_value(options: Options, memory: Memory, nurse: int, option: int) -> float:
     days, nights = (
-        options.lanes[nurse, option, _PERIODS],
-        options.lanes[nurse, option, _PERIODS + 1],
+        options.lanes[nurse, option, PERIOD_COUNT],
+        options.lanes[nurse, option, PERIOD_COUNT + 1],
     )
     lacks = memory.lacks[0, np.uint32(days)] + memory.lacks[1, np.uint32(nights)]
     return options.cost[nurse, option] + lacks
@@ -251,11 +238,12 @@ def reweigh(
     for nurse in range(len(roster.choice)):
         cost += priced.options.cost[nurse, roster.choice[nurse]]
     for grade in range(len(weights)):
-        for period in range(_PERIODS):
+        for period in range(PERIOD_COUNT):
             cost += max(roster.shortfall[grade, period], 0) * weights[grade, period]
-    relief = rules.relief * (cost >= progress.best)
+    # Until some roster is feasible, shortage may grow much dearer than the objective makes it.
+    relief = rules.relief * (cost >= progress.best + progress.broken * 0.8 * _HEAVIEST)
     for grade in range(len(weights)):
-        for period in range(_PERIODS):
+        for period in range(PERIOD_COUNT):
             weight = weights[grade, period]
             weight -= relief * (weight - rules.floor * priced.prices[grade, period])
             weight += rules.rise * (roster.shortfall[grade, period] > 0)

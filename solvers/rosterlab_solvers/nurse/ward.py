@@ -13,6 +13,7 @@ from rosterlab.contract import WEEKDAYS, Default
 DAYS = WEEKDAYS
 #: Bit k of a pattern is period k: seven days, then seven nights.
 PERIODS = tuple(f"{day} {shift}" for shift in ("day", "night") for day in DAYS)
+PERIOD_COUNT = len(PERIODS)
 HIGHEST_COST = 100
 #: The price of one uncovered shift (CHEE paper, equation 10).
 SHORTFALL_PENALTY = 200

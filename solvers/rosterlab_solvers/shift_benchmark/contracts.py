@@ -15,11 +15,12 @@ from rosterlab_solvers.shift_benchmark.problem import Problem
 
 #: The table's rows are read and written in blocks of so many numbers.
 BLOCK = 16
-# Past these, the table counts minutes more coarsely, or leaves the weekends to their penalty.
-_MOST_LEVELS, _MOST_ENTRIES = 256, 600_000
+# Past this size a table leaves the weekends to their penalty, and then keeps to a corridor: a row
+# may run ahead of its share of the minutes, or behind it, by so many of the longest shifts.
+_MOST_ENTRIES, _LEAD = 600_000, 12
+# Past so many levels it counts minutes more coarsely if it can, and past so many entries it must.
+_MOST_LEVELS, _MOST_EXACT_ENTRIES = 256, 8_000_000
 _LARGEST_TABLE = 250_000_000
-# How many of the longest shifts a row may run ahead of its share of the minutes, or behind it.
-_LEAD = 12
 _FIELDS = (
     "max_minutes min_minutes max_run min_run rests runs classes groups steps unit longest slots "
     "stride"
@@ -74,19 +75,15 @@ def _lay_out_one(problem: Problem, contracts: Contracts, employee: int) -> list[
     # A run that cannot grow too long need only be counted until it is long enough.
     terms.runs = max(terms.max_run if terms.max_run < days else terms.min_run, 1)
 
-    bounds = _minutes_before(terms, longest, contracts.days_off[employee])
-    finest = int(np.gcd.reduce(problem.minutes[shifts])) or 1
-    terms.unit = finest * max(-(-int(np.diff(bounds).max()) // (finest * _MOST_LEVELS)), 1)
-    # Rounded lengths may take a row a little outside its exact bounds.
-    leeway = 0 if terms.unit == finest else 2
-    levels = contracts.levels[employee]
-    levels[:, 0] = (-(-bounds[:, 0] // terms.unit) - leeway).clip(min=0)
-    levels[:, 1] = np.maximum(bounds[:, 1] // terms.unit + leeway, levels[:, 0])
+    allows = ~problem.forbidden[np.ix_(shifts, shifts)]
+    classes = sorted({tuple(row) for row in allows.tolist()}, key=lambda row: (sum(row), row))
+    lines, levels = days * (terms.rests + len(classes) * terms.runs), contracts.levels[employee]
+    levels[:] = _levels(
+        problem, terms, problem.minutes[shifts], contracts.days_off[employee], lines
+    )
     lengths = (problem.minutes + terms.unit // 2) // terms.unit
     terms.longest = lengths[shifts].max(initial=0)
 
-    allows = ~problem.forbidden[np.ix_(shifts, shifts)]
-    classes = sorted({tuple(row) for row in allows.tolist()}, key=lambda row: (sum(row), row))
     groups: dict[Any, int] = {}
     for at, shift in enumerate(shifts):
         own = classes.index(tuple(allows[at]))
@@ -98,42 +95,57 @@ def _lay_out_one(problem: Problem, contracts: Contracts, employee: int) -> list[
     terms.classes, terms.groups, terms.steps = len(classes), len(groups), len(steps)
 
     width = int((levels[1:, 1] + terms.longest - levels[:-1, 0]).max()) + 1
-    entries = days * (terms.rests + terms.classes * terms.runs) * width
-    if entries > _LARGEST_TABLE:
-        raise InputError(
-            f"The rules of {problem.names[employee]} have too many states for this solver: "
-            f"{entries:,}, where the limit is {_LARGEST_TABLE:,}. Try the solver mip."
-        )
     weekends = problem.max_weekends[employee]
-    counted = weekends < (days + 1) // 7 and entries * (weekends + 2) <= _MOST_ENTRIES
+    counted = weekends < (days + 1) // 7 and lines * width * (weekends + 2) <= _MOST_ENTRIES
     terms.slots = weekends + 2 if counted else 1
     terms.stride = (width * terms.slots // BLOCK + 2) * BLOCK
+    if lines * terms.stride > _LARGEST_TABLE:
+        raise InputError(
+            f"The rules of {problem.names[employee]} have too many states for this solver: "
+            f"{lines * terms.stride:,}, where the limit is {_LARGEST_TABLE:,}. Try the solver mip."
+        )
     return steps
 
 
-def _minutes_before(terms: Any, longest: int, days_off: Array) -> Array:
-    """For each day, the fewest and the most minutes that a row may have worked before it."""
+def _levels(problem: Problem, terms: Any, lengths: Array, days_off: Array, lines: int) -> Array:
+    """Choose the unit. Returns the fewest and the most units that are worked before each day."""
+    longest, finest = int(lengths.max(initial=1)), int(np.gcd.reduce(lengths)) or 1
+    before, after = _most_days(terms, ~days_off), _most_days(terms, ~days_off[::-1])[::-1]
+    high = np.minimum(before * longest, terms.max_minutes)
+    low = (terms.min_minutes - after * longest).clip(0, high)
+    if lines * min((high - low).max() // finest, _MOST_LEVELS) > _MOST_ENTRIES:
+        need = np.append(0, problem.need.sum(axis=1).cumsum())
+        shares = before / max(before[-1], 1), need / max(need[-1], 1)
+        lead = (_LEAD + terms.min_run + terms.rests) * longest
+        high = np.minimum(high, terms.max_minutes * np.maximum(*shares) + lead).astype(np.int64)
+        low = np.maximum(low, terms.min_minutes * np.minimum(*shares) - lead).astype(np.int64)
 
-    def most_by(free: Array) -> Array:
-        """The most days that can be worked among the first n, for each n."""
-        if terms.max_run == len(free):
-            return np.append(0, free.cumsum())
-        most, start = [0], 0
-        for day, is_free in enumerate(free.tolist(), start=1):
-            start = start if is_free else day
-            runs = range(1, min(day - start, terms.max_run) + 1)
-            gains = (run + most[max(day - run - terms.rests, 0)] for run in runs)
-            most.append(max(most[-1], max(gains, default=0)))
-        return np.array(most)
+    count = (high - low).max() // finest
+    least = lines * count // _MOST_EXACT_ENTRIES + 1
+    units = finest * np.arange(max(count // _MOST_LEVELS + 1, 2 * least - 1), least - 1, -1)
+    # Errors of rounding add up along a row. The coarsest unit is taken at which they stay well
+    # within the contract's range of minutes, or else the one at which they are least.
+    errors = np.abs(lengths[:, None] - np.rint(lengths[:, None] / units) * units)
+    drift = errors.max(axis=0, initial=0) * before[-1]
+    terms.unit = units[drift.clip(min=(terms.max_minutes - terms.min_minutes) / 2).argmin()]
+    # Rounded lengths may take a row a little outside its exact bounds.
+    leeway = 2 * (terms.unit > finest)
+    fewest = (-(-np.minimum(low, high) // terms.unit) - leeway).clip(min=0)
+    return np.column_stack([fewest, np.maximum(high // terms.unit + leeway, fewest)])
 
-    before, after = most_by(~days_off), most_by(~days_off[::-1])[::-1]
-    share = before / max(before[-1], 1)
-    low = np.maximum(
-        terms.min_minutes - after * longest, terms.min_minutes * share - _LEAD * longest
-    )
-    high = np.minimum(before * longest, terms.max_minutes * share + _LEAD * longest)
-    high = np.minimum(high, terms.max_minutes)
-    return np.column_stack([low.clip(0, high), high]).astype(np.int64)
+
+def _most_days(terms: Any, free: Array) -> Array:
+    """The most days that can be worked among the first n, for each n."""
+    max_run, rests = int(terms.max_run), int(terms.rests)
+    if max_run == len(free):
+        return np.append(0, free.cumsum())
+    most, start = [0], 0
+    for day, is_free in enumerate(free.tolist(), start=1):
+        start = start if is_free else day
+        runs = range(1, min(day - start, max_run) + 1)
+        gains = (run + most[max(day - run - rests, 0)] for run in runs)
+        most.append(max(most[-1], max(gains, default=0)))
+    return np.array(most)
 
 
 def _plan(after: list[set[int]]) -> list[list[int]]:

@@ -16,14 +16,13 @@ from rosterlab_solvers.kernels.sorting import sort_by
 from rosterlab_solvers.shift_benchmark.roster import (
     Model,
     Roster,
-    construct,
-    empty_roster,
     keep_if_best,
-    make_model,
+    out_of_time,
     price_shifts,
     set_row,
 )
-from rosterlab_solvers.shift_benchmark.rows import Builder, build, make_builder
+from rosterlab_solvers.shift_benchmark.rows import Builder, build
+from rosterlab_solvers.shift_benchmark.start import Prepared, first_roster, prepare
 
 _BEAM = 6
 
@@ -47,7 +46,7 @@ class Eswo(Solver):
 
     name = "eswo"
     default_budget = Budget(seconds=60)
-    prepare = staticmethod(make_model)
+    prepare = staticmethod(prepare)
     space = Space(
         Real(
             "selection_offset",
@@ -81,14 +80,13 @@ class Eswo(Solver):
         ),
     )
 
-    def solve(self, prepared: Model, params: Params, seed: int, budget: Budget) -> Result:
-        progress, roster = start(budget), empty_roster(prepared)
-        builder, people = make_builder(prepared.contracts, _BEAM, prepared.scale), len(roster.cells)
-        memory = Memory(
-            np.zeros((2, people)), np.zeros(people), roster.cells.copy(), roster.cells[0].copy()
-        )
+    def solve(self, prepared: Prepared, params: Params, seed: int, budget: Budget) -> Result:
+        progress, rng = start(budget), seeded(seed)
+        roster, builder = first_roster(prepared, _BEAM, rng, progress)
+        people, idle = len(roster.cells), np.full_like(builder.row, len(prepared.problem.shifts))
+        memory = Memory(np.zeros((2, people)), np.zeros(people), roster.cells.copy(), idle)
         rules = Rules(*(params[name] for name in Rules._fields))
-        search(prepared, roster, builder, memory, rules, seeded(seed), progress)
+        search(prepared.model, roster, builder, memory, rules, rng, progress)
         return finish(progress, roster.best)
 
 
@@ -102,14 +100,13 @@ def search(
     rng: Rng,
     progress: Progress,
 ) -> None:
-    construct(model, roster, builder, rng, progress)
     while keep_going(progress):
         analyse(model, roster, memory, rules.request_weight)
         released = release(roster, memory, rules, rng)
         sort_by(roster.order, released, memory.fitness)
         for employee in roster.order[:released]:
             price_shifts(model, roster, builder, employee, rules.noise, rng)
-            found = build(builder, employee) < np.inf
+            found = not out_of_time(progress) and build(builder, employee) < np.inf
             set_row(roster, employee, builder.row if found else memory.earlier[employee])
             roster.sound[employee] |= found
         keep_if_best(model, roster, progress)

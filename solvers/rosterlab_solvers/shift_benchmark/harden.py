@@ -26,18 +26,17 @@ from rosterlab_solvers.shift_benchmark.blend import (
 from rosterlab_solvers.shift_benchmark.roster import (
     Model,
     Roster,
-    construct,
-    empty_roster,
     keep_if_best,
-    make_model,
     respond,
     set_row,
     shuffle,
 )
-from rosterlab_solvers.shift_benchmark.rows import Builder, build, make_builder
+from rosterlab_solvers.shift_benchmark.rows import Builder, build
+from rosterlab_solvers.shift_benchmark.start import Prepared, first_roster, prepare
 
 # A cycle that would outlast the budget is hurried, so that it ends at this share of it.
 _LAST_END = 0.97
+_HASTE = 50.0
 _GROWTH, _LONGEST_CYCLE = 1.5, 20
 _POLISHING_SWEEPS, _POLISHING_NOISE = 4, 0.01
 
@@ -59,7 +58,7 @@ class Harden(Solver):
 
     name = "harden"
     default_budget = Budget(seconds=60)
-    prepare = staticmethod(make_model)
+    prepare = staticmethod(prepare)
     space = Space(
         Integer(
             "sweeps",
@@ -79,27 +78,27 @@ class Harden(Solver):
         ),
         Real(
             "softest",
-            low=0.001,
+            low=0.0001,
             high=1,
             log=True,
-            default=0.05,
+            default=0.001,
             help="A cycle's first stiffness, as a share of the heaviest weight.",
         ),
-        Real("stiffest", low=0.001, high=2, log=True, default=0.2, help="Its last stiffness."),
+        Real("stiffest", low=0.001, high=2, log=True, default=0.46, help="Its last stiffness."),
         Real(
             "first_pull",
             low=0,
             high=1,
-            default=0.0,
+            default=0.35,
             help="A cycle's first pull towards whole rows.",
         ),
-        Real("last_pull", low=0.1, high=1.5, default=1.0, help="Its last pull."),
+        Real("last_pull", low=0.1, high=1.5, default=1.2, help="Its last pull."),
         Real(
             "curve",
             low=0.3,
             high=4,
             log=True,
-            default=1.5,
+            default=1.6,
             help="The power of time by which the pull grows.",
         ),
         Real(
@@ -107,35 +106,33 @@ class Harden(Solver):
             low=0.005,
             high=1,
             log=True,
-            default=0.3,
+            default=0.93,
             help="How fast multipliers follow the prices.",
         ),
         Real(
             "noise",
             low=0,
             high=1,
-            default=0.05,
+            default=0.35,
             help="In the costs of a new row, as a share of the stiffness.",
         ),
-        Integer("slots", low=4, high=100, log=True, default=24, help="Rows in an employee's pool."),
+        Integer("slots", low=4, high=100, log=True, default=18, help="Rows in an employee's pool."),
         Integer(
             "beam",
             low=1,
             high=50,
             log=True,
-            default=6,
+            default=3,
             help="The width of the search that keeps limits on shifts.",
         ),
     )
 
-    def solve(self, prepared: Model, params: Params, seed: int, budget: Budget) -> Result:
-        progress, rng, roster = start(budget), seeded(seed), empty_roster(prepared)
-        builder = make_builder(prepared.contracts, params["beam"], prepared.scale)
-        blend, rules = (
-            empty_blend(prepared, params["slots"]),
-            Rules(*(params[name] for name in Rules._fields)),
-        )
-        search(prepared, roster, builder, blend, rules, rng, progress)
+    def solve(self, prepared: Prepared, params: Params, seed: int, budget: Budget) -> Result:
+        progress, rng = start(budget), seeded(seed)
+        roster, builder = first_roster(prepared, params["beam"], rng, progress)
+        blend = empty_blend(prepared.model, params["slots"])
+        rules = Rules(*(params[name] for name in Rules._fields))
+        search(prepared.model, roster, builder, blend, rules, rng, progress)
         return finish(progress, roster.best)
 
 
@@ -149,15 +146,17 @@ def search(
     rng: Rng,
     progress: Progress,
 ) -> None:
-    construct(model, roster, builder, rng, progress)
     for employee in range(len(roster.cells)):
         if roster.sound[employee]:
             enter(model, blend, employee, roster.cells[employee])
     sweeps = float(rules.sweeps)
     while True:
         phase, began = 0.0, spent(progress, 1)
+        pace = 1 / sweeps if progress.iteration else began / 2
         while phase < 1:
-            stiffness = model.scale * rules.softest * (rules.stiffest / rules.softest) ** phase
+            # A cycle of few sweeps has no time to recover from a very soft start.
+            softest = max(rules.softest, min(_HASTE * pace**2, rules.stiffest))
+            stiffness = model.scale * softest * (rules.stiffest / softest) ** phase
             pull = rules.first_pull + (rules.last_pull - rules.first_pull) * phase**rules.curve
             shuffle(roster.order, rng)
             for employee in roster.order:
@@ -170,7 +169,10 @@ def search(
                 settle(model, roster, blend, stiffness, pull, rng)
                 keep_if_best(model, roster, progress)
             hurried = (spent(progress, 1) - began) / max(_LAST_END - began, 1e-9)
-            phase = max(phase + 1 / sweeps, hurried)
+            # Soft rosters set no records, so a stall must not end the run before they harden.
+            idle = progress.iteration - progress.best_iteration + 2 * len(roster.order)
+            pace = max(1 / sweeps, hurried - phase, 1.5 * idle / progress.most_stall - phase)
+            phase += pace
         if not polish(model, roster, builder, blend, rng, progress):
             return
         sweeps = min(_GROWTH * sweeps, _LONGEST_CYCLE * rules.sweeps)
@@ -219,8 +221,9 @@ def polish(
     for _ in range(_POLISHING_SWEEPS):
         for employee in roster.order:
             if not keep_going(progress):
+                keep_if_best(model, roster, progress)
                 return False
-            respond(model, roster, builder, employee, _POLISHING_NOISE, rng)
+            respond(model, roster, builder, employee, _POLISHING_NOISE, rng, progress)
             if roster.sound[employee] and not blend.filled[employee]:
                 enter(model, blend, employee, roster.cells[employee])
         keep_if_best(model, roster, progress)

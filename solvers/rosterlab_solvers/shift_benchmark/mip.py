@@ -1,11 +1,11 @@
 """The integer programme, with a variable for each shift that an employee may work on a day."""
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
-from scipy import sparse
 
 from rosterlab.contract import Budget, Params, Result, Solver
+from rosterlab_solvers.kernels.drafting import Draft
 from rosterlab_solvers.kernels.highs import Floats, Programme, solve_in_integers
 from rosterlab_solvers.shift_benchmark.problem import Ints, Problem
 
@@ -36,53 +36,9 @@ class Mip(Solver):
         )
 
 
-class _Draft:
-    """A programme that grows by arrays of columns and of rows. A column of -1 is left out."""
-
-    def __init__(self) -> None:
-        self._columns: list[Any] = []
-        self._rows: list[Any] = []
-        self._entries: list[Any] = []
-        self._width = self._height = 0
-
-    def columns(self, costs: Any, most: Any = 1) -> Ints:
-        costs, most = np.broadcast_arrays(costs, most)
-        self._columns.append(np.array([costs.ravel(), most.ravel()], float))
-        self._width += costs.size
-        return np.arange(self._width - costs.size, self._width).reshape(costs.shape)
-
-    def rows(self, columns: Ints, values: Any, lower: Any, upper: Any) -> None:
-        """Each row's columns lie along the last axis."""
-        values = np.broadcast_to(values, columns.shape).reshape(-1, columns.shape[-1])
-        limits = [np.broadcast_to(limit, columns.shape[:-1]).ravel() for limit in (lower, upper)]
-        columns = columns.reshape(values.shape)
-        row, place = np.nonzero(columns >= 0)
-        self._entries.append((values[row, place], self._height + row, columns[row, place]))
-        self._rows.append(np.array(limits, float))
-        self._height += len(columns)
-
-    def programme(self) -> Programme:
-        values, rows, columns = map(np.concatenate, zip(*self._entries, strict=True))
-        matrix = sparse.csc_array(
-            (values.astype(float), (rows, columns)), (self._height, self._width)
-        )
-        (costs, most), (lower, upper) = np.hstack(self._columns), np.hstack(self._rows)
-        return Programme(
-            costs=costs,
-            most=most,
-            starts=matrix.indptr,
-            rows=matrix.indices,
-            values=matrix.data,
-            lower=lower,
-            upper=upper,
-        )
-
-
 def formulate(problem: Problem) -> Formulation:
-    draft, people = _Draft(), len(problem.names)
-    possible = (problem.limits > 0)[:, None] & ~problem.days_off[..., None]
-    shifts = np.full(possible.shape, -1)
-    shifts[possible] = draft.columns((problem.unwanted - problem.wanted)[possible])
+    draft, people = Draft(), len(problem.names)
+    shifts = _shift_columns(draft, problem, slice(None), priced=True)
     draft.rows(draft.columns([problem.wanted.sum()])[None], 1, 1, 1)
     slack = draft.columns(problem.under, problem.need), draft.columns(problem.over, people)
     cover = np.stack([*slack, *shifts], axis=-1)
@@ -92,7 +48,26 @@ def formulate(problem: Problem) -> Formulation:
     return Formulation(draft.programme(), shifts)
 
 
-def _add_contract(draft: _Draft, problem: Problem, employee: int, shifts: Ints) -> None:
+def any_row(problem: Problem, employee: int, budget: Budget) -> Ints | None:
+    """A row that keeps the employee's hard rules, at whatever cost."""
+    draft = Draft()
+    shifts = _shift_columns(draft, problem, slice(employee, employee + 1), priced=False)
+    _add_contract(draft, problem, employee, shifts[0])
+    formulation = Formulation(draft.programme(), shifts)
+    found = solve_in_integers(formulation.programme, 0, budget, formulation.decode)
+    return None if found.solution is None else found.solution[0]
+
+
+def _shift_columns(draft: Draft, problem: Problem, who: slice, *, priced: bool) -> Ints:
+    possible = (problem.limits[who] > 0)[:, None] & ~problem.days_off[who, :, None]
+    shifts = np.full(possible.shape, -1)
+    shifts[possible] = draft.columns(
+        priced * (problem.unwanted[who] - problem.wanted[who])[possible]
+    )
+    return shifts
+
+
+def _add_contract(draft: Draft, problem: Problem, employee: int, shifts: Ints) -> None:
     days, kinds = shifts.shape
     works = draft.columns(np.zeros(days))
     draft.rows(np.column_stack([works, shifts]), [-1] + [1] * kinds, 0, 0)

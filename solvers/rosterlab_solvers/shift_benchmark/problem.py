@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from rosterlab.contract import Default, InputError, Tables, one_of, parse_column, positions, require
+from rosterlab_solvers.tables import first_of_its_kind, require_one_row
 
 Ints = NDArray[np.int64]
 OFF = "OFF"
@@ -108,8 +109,7 @@ def load_problem(tables: Tables) -> Problem:
 
 def _check_sizes(tables: Tables) -> int:
     days = tables["horizon"]["days"]
-    if len(days) != 1:
-        raise InputError(f"the horizon has {len(days)} values, but must have one.")
+    require_one_row(tables, "horizon")
     cause = f"the horizon is {{days}} days, but must be from 1 to {MOST_DAYS:,}."
     require(tables, "horizon", (days >= 1) & (days <= MOST_DAYS), cause)
     people, kinds = len(tables["staff"]["employee"]), len(tables["shifts"]["shift"])
@@ -137,6 +137,4 @@ def _check_numbers(tables: Tables, days: int) -> None:
 
 
 def _refuse_repeats(tables: Tables, table: str, keys: tuple[Ints, Ints], cause: str) -> None:
-    first = np.zeros(len(keys[0]), np.bool_)
-    first[np.unique(keys[0] * MOST_SHIFTS + keys[1], return_index=True)[1]] = True
-    require(tables, table, first, cause)
+    require(tables, table, first_of_its_kind(keys[0] * MOST_SHIFTS + keys[1]), cause)

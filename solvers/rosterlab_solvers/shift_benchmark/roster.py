@@ -56,6 +56,11 @@ def empty_roster(model: Model) -> Roster:
 
 
 @kernel
+def out_of_time(progress: Progress) -> bool:
+    return spent(progress, 1) >= 1 and progress.spent >= 1
+
+
+@kernel
 def set_row(roster: Roster, employee: int, row: Array) -> None:
     for day in range(len(row)):
         roster.cover[day, roster.cells[employee, day]] -= 1
@@ -106,7 +111,13 @@ def price_shifts(
 
 @kernel
 def respond(
-    model: Model, roster: Roster, builder: Builder, employee: int, noise: float, rng: Rng
+    model: Model,
+    roster: Roster,
+    builder: Builder,
+    employee: int,
+    noise: float,
+    rng: Rng,
+    progress: Progress,
 ) -> None:
     """Give the employee a better row, if one is found. Try hard for one who has no sound row."""
     for attempt in range(_TRIES_FOR_A_FIRST_ROW):
@@ -116,16 +127,14 @@ def respond(
         if build(builder, employee) < (now if roster.sound[employee] else np.inf):
             set_row(roster, employee, builder.row)
             roster.sound[employee] = True
-        if roster.sound[employee]:
+        if roster.sound[employee] or out_of_time(progress):
             return
 
 
 @kernel
 def construct(model: Model, roster: Roster, builder: Builder, rng: Rng, progress: Progress) -> None:
-    """A first row for everyone, which counts as no iteration."""
     shuffle(roster.order, rng)
     for employee in roster.order:
-        if spent(progress, 1) >= 1:
+        if out_of_time(progress):
             break
-        respond(model, roster, builder, employee, 0.5, rng)
-    keep_if_best(model, roster, progress)
+        respond(model, roster, builder, employee, 0.5, rng, progress)

@@ -1,4 +1,4 @@
-"""Curtois and Qu's text format: sections of comma-separated lines, and comments after #."""
+"""Curtois and Qu's text format: sections of comma-separated lines, and lines of comment."""
 
 import re
 from collections import defaultdict

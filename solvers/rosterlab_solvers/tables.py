@@ -1,0 +1,25 @@
+"""Checks that the families' tables have in common."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from rosterlab.contract import InputError, Tables
+
+
+def require_one_row(tables: Tables, table: str) -> None:
+    if (rows := len(next(iter(tables[table].values())))) != 1:
+        raise InputError(f"the table {table} has {rows} rows, but must have one.")
+
+
+def require_at_most(count: float, most: int, what: str) -> None:
+    """For a size that decides how much memory is taken next."""
+    if count > most:
+        raise InputError(f"there are {count:,.0f} {what}, but the limit is {most:,}.")
+
+
+def first_of_its_kind(keys: NDArray[Any]) -> NDArray[np.bool_]:
+    first = np.zeros(len(keys), np.bool_)
+    first[np.unique(keys, return_index=True)[1]] = True
+    return first
