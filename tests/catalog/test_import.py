@@ -111,3 +111,9 @@ def test_the_public_files_import(public_data):
     assert listed["best_known"].notna().all()
     rail = find_instance("all/rail507", Workspace.at()).load()
     assert (len(rail.piece_ids), len(rail.costs)) == (507, 63009)
+
+
+@pytest.mark.parametrize("form", ["csv", "xlsx"])
+def test_an_instance_may_be_called_like_another_familys_table(form):
+    rosterlab.export_data("turku/days-off", "out", format=form)
+    assert list(rosterlab.import_data("out", name="back")["family"]) == ["days-off"]

@@ -9,6 +9,7 @@ import rosterlab
 from rosterlab.catalog.finding import find_instance
 from rosterlab.workspace import Workspace
 from rosterlab_solvers.nurse import stages
+from rosterlab_solvers.nurse.agency import least_agency_cover
 from rosterlab_solvers.nurse.evaluate import cover
 from rosterlab_solvers.nurse.ward import Ward, spell
 
@@ -86,7 +87,7 @@ def test_agency_cover_is_the_least_by_brute_force(seed):
         (demand - cover(ward, choice)).clip(min=0)
         for choice in itertools.product(*ward.patterns.reshape(3, 4))
     ]
-    booked = stages.least_agency_cover(ward)
+    booked = least_agency_cover(ward)
     assert booked.sum() == min(short.max(axis=0).sum() for short in shortfalls)
     assert any((booked.cumsum(axis=0) >= short).all() for short in shortfalls)
 

@@ -72,7 +72,7 @@ def read_instances(
     importers = [importer for found in families for importer in found.importers]
     if (
         not path.is_dir()
-        or _closest_family([p.stem for p in members], families)
+        or _holds_tables(members, families)
         or any(i.accepts([path]) for i in importers)
     ):
         instances, facts = [_read_one(path, form, families)], path.parent / BEST_KNOWN
@@ -122,6 +122,17 @@ def _read_one(path: Path, form: str | None, families: list[Family]) -> Instance:
     return Instance(
         name=name, family=family.name, tables=family.complete(tables, name), source=source
     )
+
+
+def _holds_tables(members: list[Path], families: list[Family]) -> bool:
+    """One instance may happen to be called like a table, as days-off.xlsx is."""
+    files = {folded(path.stem): path for path in members if path.is_file()}
+    family = _closest_family(list(files), families)
+    if family is None:
+        return False
+    tables = [files[name] for name in map(folded, family.schema) if name in files]
+    needed = len(family.schema) - len(family.optional_tables)
+    return len(tables) >= min(2, needed) or tables[0].suffix.lower() == ".csv"
 
 
 def _closest_family(names: list[str], families: list[Family]) -> Family | None:
