@@ -6,15 +6,17 @@ BIN = .venv/bin
 demo: setup
 	$(BIN)/rosterlab run quickstart
 
-# The solvers' tests mostly compile and the others mostly wait, so they run side by side.
+# Tests of clusters and studies mostly wait and the others mostly compute, so they run side by side.
+WAITING = tests/cluster tests/dashboards tests/study tests/test_docs.py
+
 test: setup
 	$(MAKE) -j2 test-solvers test-platform
 
 test-solvers: setup
-	$(BIN)/pytest -q tests/solvers tests/contract
+	$(BIN)/pytest -q $(addprefix --ignore=,$(WAITING))
 
 test-platform: setup
-	$(BIN)/pytest -q --ignore tests/solvers --ignore tests/contract
+	$(BIN)/pytest -q $(WAITING)
 
 lint: setup
 	$(BIN)/ruff check .

@@ -1,7 +1,6 @@
 """Studies that run on a cluster as Ray jobs."""
 
 import os
-import shlex
 import tempfile
 from pathlib import Path
 from typing import Any
@@ -24,10 +23,8 @@ from rosterlab.workspace import PathLike, Workspace
 _STATES = {"succeeded": "finished", "stopped": "interrupted"}
 
 
-def _command(labels: Any, *arguments: str) -> str:
-    return shlex.join(
-        [labels["python"], "-m", job.__name__, arguments[0], labels["workspace"], *arguments[1:]]
-    )
+def _command(labels: Any, action: str, *arguments: str) -> tuple[str, list[str]]:
+    return labels["python"], ["-m", job.__name__, action, labels["workspace"], *arguments]
 
 
 def submit(
@@ -70,7 +67,7 @@ def submit(
     with tempfile.TemporaryDirectory() as folder:
         job.write_order(loaded, Path(folder), workers=workers, retry_failed=retry_failed)
         return jobs.submit(
-            _command(labels, "run"), folder=Path(folder), labels=labels, environment=environment
+            *_command(labels, "run"), folder=Path(folder), labels=labels, environment=environment
         )
 
 
@@ -126,7 +123,7 @@ def fetch(
             f"said:\n{job.messages_in(jobs.output(found.id))}"
         )
 
-    packing = jobs.submit(_command(found.labels, "pack", name))
+    packing = jobs.submit(*_command(found.labels, "pack", name))
     packed, output = jobs.wait(packing), jobs.output(packing)
     jobs.forget(packing)
     if not packed:

@@ -1,9 +1,10 @@
 """Ray jobs, through the HTTP port of a cluster's dashboard."""
 
 import logging
+import shlex
 import time
 import uuid
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
@@ -34,20 +35,24 @@ class Jobs:
 
     def submit(
         self,
-        command: str,
+        python: str,
+        arguments: Sequence[str],
         *,
         folder: Path | None = None,
         labels: Mapping[str, str] | None = None,
         environment: Mapping[str, str] | None = None,
     ) -> str:
-        """Start a shell command on the head node, in a copy of the folder."""
-        runtime = {"env_vars": dict(environment or {})} | (
-            {"working_dir": str(folder)} if folder else {}
-        )
+        """Start this Python on the head node, in a copy of the folder."""
+        runtime: dict[str, object] = {"env_vars": dict(environment or {})}
+        if folder:
+            runtime["working_dir"] = str(folder)
+        # Ray starts a job's workers through a shell, and does not quote the path of its Python.
+        if shlex.quote(python) != python:
+            runtime["py_executable"] = shlex.quote(python)
         with self._explained():
             name = f"rosterlab-{uuid.uuid4().hex[:12]}"
             return self._client.submit_job(
-                entrypoint=command,
+                entrypoint=shlex.join([python, *arguments]),
                 submission_id=name,
                 runtime_env=runtime,
                 metadata=dict(labels or {}),
