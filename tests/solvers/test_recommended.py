@@ -1,10 +1,13 @@
 """`lagrangian` and `tabu`, against the exact solver and published optima."""
 
+from importlib.metadata import EntryPoint
+
 import numpy as np
 import pandas as pd
 import pytest
 
 import rosterlab
+from rosterlab.catalog import plugins
 from rosterlab.catalog.plugins import find_family, find_solver
 from rosterlab.contract import Budget
 from rosterlab.contract.measure import measure, prepare
@@ -74,3 +77,17 @@ def test_lagrangian_stops_at_a_proof_with_fractional_costs():
     )
     found = run("driver", tables, "lagrangian", iterations=10**5)
     assert (found.objective, found.iterations < 1000) == (pytest.approx(0.7), True)
+
+
+def test_parameters_of_another_solver_choose_it():
+    found = rosterlab.solve(
+        "networks/n01", params={"mutation_rate": 0.1}, budget=Budget(iterations=5)
+    )
+    assert found.solver == "eswo"
+
+
+def test_a_plug_in_keeps_its_name(monkeypatch):
+    point = EntryPoint("nurse.tabu", "rosterlab_solvers.nurse.chee:Chee", plugins.SOLVERS)
+    nurse = find_family("nurse")
+    monkeypatch.setattr(plugins, "_points", lambda group: {point.name: point})
+    assert find_solver(nurse, "tabu").name == "chee"

@@ -11,7 +11,7 @@ from rosterlab.catalog.exporting import write_solution
 from rosterlab.catalog.finding import find_instance
 from rosterlab.catalog.local_code import look_in
 from rosterlab.catalog.plugins import family_names, find_family, find_solver, solver_names
-from rosterlab.contract import Budget, Evaluation, InputError, Params, Sheet
+from rosterlab.contract import Budget, Evaluation, Family, InputError, Params, Sheet
 from rosterlab.contract.measure import Status, measure, prepare, warm_up
 from rosterlab.contract.picture import picture_data
 from rosterlab.files import write_whole
@@ -87,7 +87,7 @@ def solve(
     look_in(Path())
     found = find_instance(str(instance), Workspace.at(workspace))
     family = find_family(found.family)
-    name = solver or family.recommended
+    name = solver or _usual_solver(family, set(params or ()))
     method = find_solver(family, name)
     try:
         settings = method.space.resolve(params)
@@ -138,6 +138,16 @@ def solve(
                 Path(picture), picture_file(picture_data(drawn), Path(picture).suffix[1:].lower())
             )
     return replace(best, alternatives=tuple(others))
+
+
+def _usual_solver(family: Family, given: set[str]) -> str:
+    """The recommended one, or else the first that has the parameters which are given."""
+    for name in (family.recommended, *solver_names(family)):
+        if given <= {parameter.name for parameter in find_solver(family, name).space}:
+            if name != family.recommended:
+                log.info("%s runs, since %s lacks these parameters.", name, family.recommended)
+            return name
+    return family.recommended
 
 
 def _clearly_different(

@@ -70,12 +70,12 @@ def solver_names(family: Family) -> list[str]:
 def find_solver(family: Family, name: str) -> Solver:
     if ":" in name:
         return _local(name, Solver)
+    # A plug-in comes first, so that it keeps its name if the family gains a solver of that name.
+    if (point := _points(SOLVERS).get(f"{family.name}.{name}")) is not None:
+        added: Solver = _load(point, Solver)
+        return added
     for solver in family.solvers:
         if solver.name == name:
             return solver
-    point = _points(SOLVERS).get(f"{family.name}.{name}")
-    if point is None:
-        hint = suggest(name, solver_names(family))
-        raise InputError(f'the family {family.name} has no solver "{name}". {hint}')
-    added: Solver = _load(point, Solver)
-    return added
+    hint = suggest(name, solver_names(family))
+    raise InputError(f'the family {family.name} has no solver "{name}". {hint}')
