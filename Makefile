@@ -6,8 +6,8 @@ BIN = .venv/bin
 demo: setup
 	$(BIN)/rosterlab run quickstart
 
-# Tests of clusters and studies mostly wait and the others mostly compute, so they run side by side.
-WAITING = tests/cluster tests/dashboards tests/study tests/test_docs.py
+# Tests of clusters and pages mostly wait and the others mostly compute, so they run side by side.
+WAITING = tests/cluster tests/dashboards tests/test_docs.py
 
 test: setup
 	$(MAKE) -j2 test-solvers test-platform
