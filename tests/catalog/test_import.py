@@ -117,3 +117,12 @@ def test_the_public_files_import(public_data):
 def test_an_instance_may_be_called_like_another_familys_table(form):
     rosterlab.export_data("turku/days-off", "out", format=form)
     assert list(rosterlab.import_data("out", name="back")["family"]) == ["days-off"]
+
+
+def test_labour_rules_that_contradict_each_other_are_pointed_out(caplog):
+    rosterlab.export_data("networks/n01", "out")
+    with Path("out/n01/labour.csv").open("a") as file:
+        file.write("fixed_cost,5\n")
+    rosterlab.import_data("out", name="back")
+    assert "has the rule fixed_cost twice" in caplog.text
+    assert "That of settings, 2000, counts" in caplog.text

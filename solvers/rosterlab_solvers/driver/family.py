@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from rosterlab.catalog.reader import read_table
-from rosterlab.contract import CoverChart, Family, Grid, InputError, Picture, Sheet, Tables
+from rosterlab.contract import CoverChart, Family, Grid, Picture, Sheet, Tables
 from rosterlab_solvers.driver.blocks import FROM_BLOCKS
 from rosterlab_solvers.driver.cards import gantt, read_cards, write_cards
 from rosterlab_solvers.driver.eswo import Eswo, Saa
@@ -53,7 +53,7 @@ class Driver(Family):
                 used,
             )
         for rule in (rule for at, rule in enumerate(rules) if rule in rules[:at]):
-            raise InputError(f"{name}: the table labour has the rule {rule} twice.")
+            log.warning("%s: the table labour has the rule %s twice. The last counts.", name, rule)
         return tables
 
     def example(self) -> Tables:
