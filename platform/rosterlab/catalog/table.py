@@ -90,8 +90,13 @@ class Table:
         return [self.number(row, name, cell) for row, cell in enumerate(self.texts(name))]
 
     def integer(self, row: int, name: str, cell: str) -> int:
-        # Of the two meanings of 3,240, only one is a whole number.
-        if is_ambiguous(cell) and not self._marks_for(name) and not cell.endswith("000"):
+        # Of the two meanings of 3,240, only one is a whole number. Plain digits skip the pattern.
+        if (
+            not cell.isdigit()
+            and is_ambiguous(cell)
+            and not self._marks_for(name)
+            and not cell.endswith("000")
+        ):
             self._warn(row, name, cell, whole := re.sub("[.,]", "", cell))
             return int(whole)
         value = self.number(row, name, cell)

@@ -75,9 +75,7 @@ def make_entries(spec: StudySpec, given: SolverSpec, family: Family, beside: Pat
     cube = _cube(given, solver, starts[0])
     if not initial:
         # Such an executable has no defaults, so an entry that is not tuned must give every value.
-        untuned = (
-            cube.reachable() - {p.name for p in cube.parameters} if cube else set(first.params)
-        )
+        untuned = cube.reachable - {p.name for p in cube.parameters} if cube else set(first.params)
         for name in sorted(untuned - given.params.keys()):
             raise InputError(
                 f"{name} has no default. Set it in params, tune it, or give a configurations_file."
@@ -120,6 +118,6 @@ def _cube(given: SolverSpec, solver: Solver, values: Params) -> Cube | None:
     starts = [replace(p, default=values.get(p.name, p.default)) for p in solver.space]
     narrowed = [p.narrow(given.ranges[p.name]) if p.name in given.ranges else p for p in starts]
     cube = Cube(solver.space.replacing(narrowed), tuned, given.params.keys())
-    if not cube.reachable() & set(tuned):
+    if not cube.reachable & set(tuned):
         log.warning("%s: with its params, none of the tuned parameters is ever active.", given.name)
     return cube

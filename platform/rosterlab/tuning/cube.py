@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Collection, Sequence
+from functools import cached_property
 from typing import Any, TypeGuard
 
 import numpy as np
@@ -34,8 +35,7 @@ class Cube:
         if self.dimensions > _MOST_AXES:
             raise InputError(
                 f"the tuned parameters have {self.dimensions:,} numbers and choices in "
-                "all, but the "
-                f"limit is {_MOST_AXES:,}."
+                f"all, but the limit is {_MOST_AXES:,}."
             )
         #: Of each parameter.
         self.axes = np.split(np.arange(self.dimensions), ends[:-1])
@@ -102,6 +102,7 @@ class Cube:
                 features[axes] = part_for(parameter, value)
         return features
 
+    @cached_property
     def reachable(self) -> set[str]:
         """The parameters that are active somewhere, as far as a sample shows."""
         points = np.random.default_rng(0).random((_TRIES_TO_REACH, self.dimensions))

@@ -94,7 +94,7 @@ class Model:
             for run in self._runs
             if run.score.tier == NO_SOLUTION and run.generation in solved
         }
-        features = self._features(settings)
+        features = np.vstack([self._features(others), *(run.features for run in self._runs)])
         unsound = np.array([row.tobytes() in failed for row in features])
         return settings[np.lexsort((self._process.estimate(features).round(6), unsound))[0]]
 

@@ -1,9 +1,10 @@
 """A bare set-covering problem, and smaller ones that are cut out of it."""
 
-from typing import NamedTuple
+from typing import NamedTuple, Protocol
 
 import numpy as np
 
+from rosterlab_solvers.driver.problem import Problem
 from rosterlab_solvers.kernels.compile import Array, inlined, kernel
 
 
@@ -17,9 +18,22 @@ class Covering(NamedTuple):
     size: int  # the number of pieces
 
 
+class _HasPieces(Protocol):
+    @property
+    def starts(self) -> Array: ...
+
+    @property
+    def pieces(self) -> Array: ...
+
+
 @inlined
-def pieces_of(covering: Covering, shift: int) -> Array:
-    return covering.pieces[covering.starts[shift] : covering.starts[shift + 1]]
+def pieces_of(shifts: _HasPieces, shift: int) -> Array:
+    return shifts.pieces[shifts.starts[shift] : shifts.starts[shift + 1]]
+
+
+def as_covering(problem: Problem) -> Covering:
+    costs, size = problem.costs + problem.fixed_cost, len(problem.piece_ids)
+    return Covering(costs, problem.starts, problem.pieces, np.arange(len(costs)), size)
 
 
 def cut(covering: Covering, shifts: Array, wanted: Array | None = None) -> Covering:

@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 from rosterlab.contract import Budget, Categorical, Integer, Params, Real, Result, Solver, Space
 from rosterlab_solvers.driver.construction import builder_parameters, construct
+from rosterlab_solvers.driver.covering import pieces_of
 from rosterlab_solvers.driver.criteria import Shifts, assess_shifts
 from rosterlab_solvers.driver.ga import Ga
 from rosterlab_solvers.driver.schedule import (
@@ -15,7 +16,6 @@ from rosterlab_solvers.driver.schedule import (
     close_up,
     empty_schedule,
     keep_if_best,
-    pieces_of,
     withdraw,
 )
 from rosterlab_solvers.kernels.compile import kernel

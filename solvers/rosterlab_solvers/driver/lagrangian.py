@@ -12,7 +12,14 @@ from typing import NamedTuple
 import numpy as np
 
 from rosterlab.contract import Budget, Integer, Params, Real, Result, Solver, Space
-from rosterlab_solvers.driver.covering import Covering, best_for_each_piece, cut, lowest, pieces_of
+from rosterlab_solvers.driver.covering import (
+    Covering,
+    as_covering,
+    best_for_each_piece,
+    cut,
+    lowest,
+    pieces_of,
+)
 from rosterlab_solvers.driver.prices import Relaxation, first_prices, relax
 from rosterlab_solvers.driver.problem import Problem
 from rosterlab_solvers.driver.weighting import improve
@@ -76,8 +83,8 @@ class Lagrangian(Solver):
 
     @staticmethod
     def prepare(problem: Problem) -> Root:
-        costs, size = problem.costs + problem.fixed_cost, len(problem.piece_ids)
-        whole = Covering(costs, problem.starts, problem.pieces, np.arange(len(costs)), size)
+        whole = as_covering(problem)
+        costs, size = whole.costs, whole.size
         found = relax(whole, first_prices(whole), np.zeros(len(costs)), _ROOT_PRICINGS)
         shifts = _core(whole, found, max(_POOL * size, _SMALLEST_POOL), np.inf, _POOL // 2)
         pool = cut(whole, shifts)
@@ -110,6 +117,7 @@ class _Search:
     def __init__(self, root: Root, params: Params, seed: int, progress: Progress) -> None:
         self._root, self._params, self.progress = root, params, progress
         self._pool = root.pool._replace(origin=np.arange(len(root.pool.costs)))
+        self._links = cut(self._pool, np.flatnonzero(root.relaxation.usage > 0.01))
         self._rng, self._chance = seeded(seed), np.random.default_rng(seed)
         self.best = self._current = np.empty(0, np.int64)
         self._record(self._plain_cover())
@@ -120,13 +128,12 @@ class _Search:
 
     def part_to_keep(self) -> Array:
         """The current schedule, less a part that shifts of low reduced cost tie together."""
-        pool, relaxation = self._pool, self._root.relaxation
+        pool = self._pool
         own = cut(pool, self._current)
         owners = np.repeat(np.arange(len(own.costs)), np.diff(own.starts))
-        links = cut(pool, np.flatnonzero(relaxation.usage > 0.01))
         heat = np.zeros(pool.size)
         heat[self._chance.integers(pool.size)] = 1
-        for covering in (links, own) * 3:
+        for covering in (self._links, own) * 3:
             sizes = np.diff(covering.starts)
             passed = np.add.reduceat(heat[covering.pieces], covering.starts[:-1]) / sizes
             passed *= self._chance.exponential(size=len(passed))

@@ -4,6 +4,7 @@ import highspy
 import numpy as np
 from numpy.typing import NDArray
 
+from rosterlab_solvers.driver.covering import Covering, as_covering, best_for_each_piece
 from rosterlab_solvers.driver.problem import Problem
 from rosterlab_solvers.kernels.highs import Floats, Programme, add_columns, open_highs
 
@@ -30,10 +31,10 @@ def fractional_cover(problem: Problem) -> Floats:
     There are far more shifts than pieces, so HiGHS works on a few of them, and those that price
     out are added until none does. The optimum is that of the whole LP.
     """
-    costs = problem.costs + problem.fixed_cost
-    sizes = np.diff(problem.starts)
+    whole = as_covering(problem)
+    costs, sizes = whole.costs, np.diff(whole.starts)
     owner = np.repeat(np.arange(len(costs), dtype=np.int32), sizes)
-    shifts = _best_for_each_piece(problem, owner, costs / sizes.clip(min=1), np.inf)
+    shifts = _entering(whole, costs / sizes.clip(min=1), np.inf)
     highs = open_highs(formulate(problem, shifts, np.inf))
     while True:
         highs.run()
@@ -44,7 +45,7 @@ def fractional_cover(problem: Problem) -> Floats:
         earned = np.bincount(owner, np.array(solution.row_dual)[problem.pieces], len(costs))
         reduced = (costs - earned) / costs.clip(min=1)
         reduced[shifts] = 0
-        entering = _best_for_each_piece(problem, owner, reduced, -1e-7)
+        entering = _entering(whole, reduced, -1e-7)
         if not len(entering):
             break
         add_columns(highs, formulate(problem, entering, np.inf))
@@ -54,14 +55,8 @@ def fractional_cover(problem: Problem) -> Floats:
     return values
 
 
-def _best_for_each_piece(
-    problem: Problem, owner: NDArray[np.int32], scores: Floats, below: float
-) -> NDArray[np.int64]:
-    """The shifts that have the lowest score among those of some piece, if it is below a limit."""
-    order = np.argsort(scores, kind="stable")
-    rank = np.empty(len(order), np.int64)
-    rank[order] = np.arange(len(order))
-    lowest = np.full(len(problem.piece_ids), len(order))
-    np.minimum.at(lowest, problem.pieces, rank[owner])
-    best = order[np.unique(lowest)]
+def _entering(whole: Covering, scores: Floats, below: float) -> NDArray[np.int64]:
+    """Each piece's shift of the lowest score, if that is below a limit; the lowest first."""
+    best = best_for_each_piece(whole, scores, 1)
+    best = best[np.argsort(scores[best], kind="stable")]
     return best[scores[best] < below]

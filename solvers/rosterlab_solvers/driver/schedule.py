@@ -5,8 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from rosterlab_solvers.driver.covering import pieces_of
 from rosterlab_solvers.driver.criteria import Shifts
-from rosterlab_solvers.kernels.compile import Array, inlined, kernel
+from rosterlab_solvers.kernels.compile import Array, kernel
 from rosterlab_solvers.kernels.progress import Progress, improves
 
 SIZE, BEST_SIZE = 0, 1
@@ -60,11 +61,6 @@ def empty_schedule(shifts: Shifts, weights: Sequence[float], candidates: int) ->
 
 def best_shifts(schedule: Schedule) -> Array:
     return np.sort(schedule.best[: schedule.sizes[BEST_SIZE]])
-
-
-@inlined
-def pieces_of(shifts: Shifts, shift: int) -> Array:
-    return shifts.pieces[shifts.starts[shift] : shifts.starts[shift + 1]]
 
 
 @kernel

@@ -4,6 +4,7 @@ import numpy as np
 
 from rosterlab.contract import Budget, Params, Result, Solver, Space
 from rosterlab_solvers.driver.construction import builder_parameters, construct
+from rosterlab_solvers.driver.covering import pieces_of
 from rosterlab_solvers.driver.criteria import Shifts, assess_shifts
 from rosterlab_solvers.driver.schedule import (
     SIZE,
@@ -13,7 +14,6 @@ from rosterlab_solvers.driver.schedule import (
     close_up,
     empty_schedule,
     keep_if_best,
-    pieces_of,
     withdraw,
 )
 from rosterlab_solvers.kernels.compile import Array, kernel
