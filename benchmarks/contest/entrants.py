@@ -11,11 +11,11 @@ from statistics import mean
 from typing import Any
 
 import optuna
+from rosterlab.tuning.race import tune
 
 from contest.scenarios import TRAIN, Scenario
 from rosterlab.contract import Categorical, Integer, Parameter, Params, Real, Simplex
-from rosterlab.tuning.cube import Cube
-from rosterlab.tuning.race import tune
+from rosterlab.tuning.encoder import SpaceEncoder
 from rosterlab.tuning.scores import FEASIBLE, Score
 
 _LEAST_WEIGHT = 0.0001
@@ -26,8 +26,8 @@ _ONE_CORE = {"OMP_NUM_THREADS": "1", "LOKY_MAX_CPU_COUNT": "1", "PYTHONHASHSEED"
 
 def ours(scenario: Scenario, runs: int, seed: int) -> Params:
     space = scenario.solver.space
-    cube = Cube(space, [p.name for p in scenario.parameters])
-    tuner = tune(cube, space.resolve(), instances=len(TRAIN), runs=runs, width=16, seed=seed)
+    encoder = SpaceEncoder(space, [p.name for p in scenario.parameters])
+    tuner = tune(encoder, space.resolve(), instances=len(TRAIN), runs=runs, width=16, seed=seed)
     proposals = next(tuner)
     try:
         while True:

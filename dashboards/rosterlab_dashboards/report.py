@@ -24,6 +24,9 @@ class Tuned:
     defaults: dict[str, Any]
     params: dict[str, Any]
     trials: pd.DataFrame
+    #: Which limit ended it, and the `runs` and `gain` of each incumbent, if these were recorded.
+    ending: str | None
+    trajectory: pd.DataFrame
     importance: Mapping[str, float]
     #: Steps with `changes`, `wins`, `ties`, `losses` and the `mean` of the measure.
     ablation: Sequence[Mapping[str, Any]]
@@ -47,6 +50,8 @@ class Contents:
     critical_difference: float | None
     #: `entry`, `gap` and `feasible` of each benchmark run.
     runs: pd.DataFrame
+    #: Their `entry`, `solved` and `time`, if entries are ranked by time.
+    times: pd.DataFrame | None
     curves: pd.DataFrame
     near: float
     tuned: Sequence[Tuned]
@@ -75,20 +80,29 @@ def _figures(contents: Contents) -> Iterator[Drawn]:
             "pairwise",
             ranking.pairwise_matrix(best, pairs[pairs["a"].isin(best) & pairs["b"].isin(best)]),
         )
-    yield Drawn("gaps", performance.gap_distributions(contents.runs, ranked, look))
+    if contents.times is None:
+        yield Drawn("gaps", performance.gap_distributions(contents.runs, ranked, look))
+    else:
+        yield Drawn("cactus", performance.cactus(contents.times, ranked, look))
     if not contents.curves.empty:
         yield Drawn("convergence", performance.convergence(contents.curves, look))
         yield Drawn(
             "time-to-target", performance.time_to_target(contents.curves, contents.near, look)
         )
-    gaps = contents.by_instance.pivot(index="instance", columns="entry", values="mean_gap")
+    by_time = contents.times is not None
+    means = contents.by_instance.pivot(
+        index="instance", columns="entry", values="penalised_seconds" if by_time else "mean_gap"
+    )
     for number, tuned in enumerate(contents.tuned, start=1):
         colour = look[tuned.entry].colour
         if tuned.default is not None:
             yield Drawn(
                 f"tuned-against-default-{number}",
-                performance.tuned_against_default(gaps, tuned.entry, tuned.default, look),
+                performance.tuned_against_default(means, tuned.entry, tuned.default, look, by_time),
             )
+        if len(tuned.trajectory):
+            runs = int(tuned.trials.loc[tuned.trials["role"] == "search", "runs"].sum())
+            yield Drawn(f"trajectory-{number}", tuning.trajectory(tuned.trajectory, runs, colour))
         yield Drawn(f"tuning-history-{number}", tuning.history(tuned.trials, colour))
         if tuned.importance:
             yield Drawn(f"importance-{number}", tuning.importance(tuned.importance, colour))

@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 import pandas as pd
 
 MISSING = "-"
+_STEPS_SHOWN = 8
 
 
 class Column(NamedTuple):
@@ -95,12 +96,32 @@ def leaderboard_view(board: pd.DataFrame, title: str = "", notes: Sequence[str] 
         column("CPU s", board["mean_seconds"], seconds, board["mean_seconds"].min()),
         Column("Worse than leader?", [MISSING, *standing[1:]], numeric=False),
     ]
+    if "par10" in board:
+        columns[2:-1] = _time_columns(board, board[["penalised_seconds", "par10"]].min())
     if board["t_p_vs_default"].notna().any():
         columns.append(column("t-test p vs default", board["t_p_vs_default"], p_value))
     return View(columns, title, notes)
 
 
+def _time_columns(table: pd.DataFrame, lowest: pd.DataFrame | pd.Series) -> list[Column]:
+    """The study's own penalised time is left out where it is the same as PAR10."""
+    columns = [
+        Column("Solved", [f"{row.solved} of {row.runs}" for row in table.itertuples()]),
+        column("Penalised s", table["penalised_seconds"], seconds, lowest["penalised_seconds"]),
+        column("PAR10 s", table["par10"], seconds, lowest["par10"]),
+        column("CPU s", table["mean_seconds"], seconds),
+    ]
+    if table["penalised_seconds"].equals(table["par10"]):
+        del columns[1]
+    return columns
+
+
 def by_instance_view(table: pd.DataFrame, title: str = "", notes: Sequence[str] = ()) -> View:
+    if "par10" in table:
+        least = table.groupby("instance")[["penalised_seconds", "par10"]].transform("min")
+        names = [column("Instance", table["instance"]), column("Entry", table["entry"])]
+        mean = column("Mean objective", table["mean"])
+        return View([*names, *_time_columns(table, least), mean], title, notes)
     lowest = table.groupby("instance")[["best", "mean"]].transform("min")
     columns = [
         column("Instance", table["instance"]),
@@ -187,6 +208,30 @@ def settings_view(defaults: dict[str, Any], tuned: dict[str, Any], title: str = 
         ],
         title,
     )
+
+
+def tuning_views(name: str, tuning: Mapping[str, Any]) -> list[View]:
+    """How a tuning stands: some steps of its trajectory, and its incumbent."""
+    if tuning["incumbent"] is None:
+        return []
+    views, steps = [], tuning["trajectory"]
+    if steps:
+        table = pd.DataFrame(steps[:-1][:: len(steps) // _STEPS_SHOWN + 1] + steps[-1:])
+        columns = [
+            column("After runs", table["runs"]),
+            column("CPU s", table["cpu_seconds"], seconds),
+            column("Wall s", table["wall_seconds"], seconds),
+            column("Incumbent trial", table["trial"]),
+            column("Estimated gain %", table["gain"], "{:.1f}".format),
+        ]
+        views.append(View(columns, f"Trajectory of {name}: {tuning['trials']:,} trials so far"))
+    params = tuning["incumbent"]
+    columns = [
+        Column("Parameter", list(params), numeric=False),
+        Column("Value", [setting(value) for value in params.values()], numeric=False),
+    ]
+    state = "confirmed" if tuning["confirmed"] else "unconfirmed"
+    return [*views, View(columns, f"Incumbent of {name}: trial {tuning['trial']}, {state}")]
 
 
 def ablation_view(steps: Sequence[Mapping[str, Any]], measure: str) -> View:

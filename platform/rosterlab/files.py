@@ -1,10 +1,12 @@
 """Writing files so that a crash leaves the old content or the new, never a part."""
 
+import json
 import os
 import uuid
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
+from typing import Any
 
 
 @contextmanager
@@ -31,6 +33,27 @@ def write_whole(path: Path, content: bytes | str) -> None:
         return
     with replacing(path.resolve() if path.is_symlink() else path) as draft:
         draft.write_bytes(data)
+
+
+def append_lines(path: Path, rows: Iterable[Any]) -> None:
+    """A line of JSON for each row. A crash may leave half a line, which `whole_lines` drops."""
+    try:
+        with path.open("a") as file:
+            file.write("".join(json.dumps(row) + "\n" for row in rows))
+    except OSError as error:
+        raise OSError(error.errno, error.strerror, str(path)) from error
+
+
+def whole_lines(path: Path, offset: int = 0, most: int = -1) -> bytes:
+    """Those among so many bytes from an offset, of a file that may be growing or missing."""
+    try:
+        with path.open("rb") as file:
+            file.seek(offset)
+            # After a power cut a file may end in zeros.
+            data = file.read(most).partition(b"\0")[0]
+    except FileNotFoundError:
+        return b""
+    return data[: data.rfind(b"\n") + 1]
 
 
 def make_durable(path: Path) -> None:

@@ -9,7 +9,7 @@ from rosterlab.contract import InputError
 from rosterlab.foreign.expressions import parse
 from rosterlab.foreign.irace import read_parameters
 from rosterlab.study.definition import load_study
-from rosterlab.tuning.cube import Cube
+from rosterlab.tuning.encoder import SpaceEncoder
 from rosterlab.workspace import Workspace
 
 
@@ -84,10 +84,10 @@ def test_rebuilding_a_program_that_the_runner_names_makes_its_runs_new(spelling,
 
 def test_a_fixed_value_is_never_moved_to_suit_a_tuned_bound():
     Path("p.txt").write_text('a "" i (1, 20)\nb "" i (1, "a")\n')
-    cube = Cube(read_parameters(Path("p.txt"), 4), ["a"], fixed=["b"])
-    low = cube.decode(np.array([0.0]))
-    assert low == {"a": 1, "b": cube.space["b"].default}
-    assert not cube.allows(np.array([0.0]))
+    encoder = SpaceEncoder(read_parameters(Path("p.txt"), 4), ["a"], fixed=["b"])
+    low = encoder.decode(np.array([0.0]))
+    assert low == {"a": 1, "b": encoder.space["b"].default}
+    assert not encoder.allows(np.array([0.0]))
 
 
 @pytest.mark.parametrize(

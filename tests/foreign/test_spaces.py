@@ -12,7 +12,7 @@ from rosterlab.foreign.irace import read_configurations, read_forbidden, read_pa
 from rosterlab.foreign.pcs import is_pcs, read_pcs
 from rosterlab.foreign.runner import Runner
 from rosterlab.foreign.scenario import read_scenario
-from rosterlab.tuning.cube import Cube
+from rosterlab.tuning.encoder import SpaceEncoder
 
 EXAMPLES = Path("/usr/lib/R/site-library/irace/examples")
 PARAMETERS = """
@@ -53,8 +53,8 @@ def test_vectors_stand_in_min_and_max_and_are_refused_elsewhere():
 
 def test_tuning_starts_at_the_defaults_under_dependent_bounds():
     space = space_of('ants "" i (5, 100)\nelite "" i (1, "ants")')
-    cube, defaults = Cube(space, ["ants", "elite"]), {"ants": 20, "elite": 18}
-    assert cube.decode(cube.start(defaults)) == defaults
+    encoder, defaults = SpaceEncoder(space, ["ants", "elite"]), {"ants": 20, "elite": 18}
+    assert encoder.decode(encoder.start(defaults)) == defaults
 
 
 def test_a_log_range_below_the_digits_is_refused():
@@ -63,9 +63,10 @@ def test_a_log_range_below_the_digits_is_refused():
 
 
 def samples(space, count=200):
-    cube = Cube(space, [parameter.name for parameter in space])
+    encoder = SpaceEncoder(space, [parameter.name for parameter in space])
     return [
-        cube.decode(point) for point in np.random.default_rng(0).random((count, cube.dimensions))
+        encoder.decode(point)
+        for point in np.random.default_rng(0).random((count, encoder.dimensions))
     ]
 
 

@@ -88,6 +88,33 @@ def time_to_target(curves: pd.DataFrame, near: float, looks: Mapping[str, Look])
     return figure
 
 
+def cactus(runs: pd.DataFrame, entries: list[str], looks: Mapping[str, Look]) -> Figure:
+    """`runs` has `entry`, `solved` and `time`."""
+    figure, (axes,) = new_figure(3.6)
+    handles = {}
+    for entry in entries:
+        times = np.sort(runs.loc[(runs["entry"] == entry) & runs["solved"], "time"].to_numpy())
+        some = np.unique(np.linspace(0, len(times) - 1, min(len(times), 400)).round().astype(int))
+        colour, dashes = looks[entry]
+        (handles[entry],) = axes.plot(
+            some + 1,
+            times[some],
+            dashes,
+            color=colour,
+            linewidth=1.8,
+            marker="o",
+            markevery=[-1][: len(some)],
+        )
+    total = int(runs["entry"].value_counts().max())
+    axes.axvline(total, color=MUTED, linewidth=0.8, linestyle=":")
+    axes.set(xlabel=f"runs solved, of {total:,}", ylabel="seconds", xlim=(0, 1.02 * total))
+    axes.set_ylim(bottom=0)
+    axes.xaxis.get_major_locator().set_params(integer=True)
+    axes.grid()
+    legend(figure, handles)
+    return figure
+
+
 def _time_axis(axes: Any, curves: pd.DataFrame) -> None:
     start, end = curves["seconds"].min(), curves["seconds"].max()
     axes.set(xscale="log", xlabel="CPU seconds, with preparation", xlim=(min(start, end / 25), end))
@@ -98,9 +125,9 @@ def _time_axis(axes: Any, curves: pd.DataFrame) -> None:
 
 
 def tuned_against_default(
-    gaps: pd.DataFrame, tuned: str, default: str, looks: Mapping[str, Look]
+    gaps: pd.DataFrame, tuned: str, default: str, looks: Mapping[str, Look], by_time: bool = False
 ) -> Figure:
-    """`gaps` has the mean gap of each entry, a column, on each instance, a row."""
+    """`gaps` has the mean gap or time of each entry, a column, on each instance, a row."""
     gaps = gaps[[default, tuned]].dropna().sort_values(default)
     if len(gaps) > _MOST_DOTS:
         gaps = gaps.iloc[np.linspace(0, len(gaps) - 1, _MOST_DOTS).round().astype(int)]
@@ -120,7 +147,8 @@ def tuned_against_default(
         ha="right",
         rotation_mode="anchor",
     )
-    axes.set(ylabel="mean gap (%)", xlabel="" if named else "instances")
+    axes.set_ylabel("mean penalised time (s)" if by_time else "mean gap (%)")
+    axes.set(xlabel="" if named else "instances")
     axes.grid(axis="y")
     gap_scale(axes, "y", gaps.to_numpy().ravel())
     legend(figure, handles)

@@ -41,6 +41,17 @@ def history(trials: pd.DataFrame, colour: str) -> Figure:
     return figure
 
 
+def trajectory(steps: pd.DataFrame, runs: int, colour: str) -> Figure:
+    """`steps` has the `runs` and the `gain` of each incumbent. The search had `runs` in all."""
+    figure, (axes,) = new_figure(2.6)
+    ends, gains = [*steps["runs"], max(runs, steps["runs"].max())], list(steps["gain"])
+    axes.axhline(0, color=MUTED, linewidth=0.8)
+    axes.step(ends, [*gains, gains[-1]], color=colour, where="post", linewidth=1.8)
+    axes.set(xlabel="runs", ylabel="estimated gain (%)", xlim=(0, ends[-1]))
+    axes.grid(axis="y")
+    return figure
+
+
 def importance(shares: Mapping[str, float], colour: str) -> Figure:
     largest = sorted(shares.items(), key=lambda item: -item[1])[:_MOST_BARS]
     figure, (axes,) = new_figure(0.7 + 0.24 * len(largest))

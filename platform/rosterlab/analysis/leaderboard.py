@@ -11,6 +11,7 @@ from rosterlab.analysis.gaps import gap, reaches
 from rosterlab.analysis.pairs import p_text
 from rosterlab.analysis.scores import Scores, count_of
 from rosterlab.analysis.significance import ALPHA, estimate
+from rosterlab.analysis.speed import time_columns
 from rosterlab.contract.errors import InputError
 
 #: The CHEE paper counts a run within this many cost units of the optimum as acceptable.
@@ -24,11 +25,16 @@ class Leaderboard:
     comparison: Comparison
 
 
-def leaderboard(scores: Scores, tuned_from: Mapping[str, str]) -> Leaderboard:
-    """`tuned_from` names, for each tuned entry, the entry that has the defaults."""
+def leaderboard(
+    scores: Scores, tuned_from: Mapping[str, str], times: Scores | None = None
+) -> Leaderboard:
+    """`tuned_from` names, for each tuned entry, the entry that has the defaults.
+
+    If there are `times`, they decide the order and feed the tests.
+    """
     if not scores.complete.any():
         raise InputError("There is no instance yet on which every entry has a run.")
-    comparison = compare_scores(scores)
+    comparison = compare_scores(times or scores)
     runs = scores.runs
     if not scores.complete.all():
         runs = runs[runs["instance"].isin(np.array(scores.instances)[scores.complete])]
@@ -61,12 +67,17 @@ def leaderboard(scores: Scores, tuned_from: Mapping[str, str]) -> Leaderboard:
         float,
     )
     table = (
-        comparison.entries[["entry", "mean_rank", "mean"]]
+        comparison.entries[["entry", "mean_rank"]]
         .join(intervals, on="entry")
         .join(totals, on="entry")
     )
-    table = table.sort_values(["mean_rank", "mean_gap"], kind="stable", ignore_index=True)
-    table.insert(len(table.columns) - 2, "mean_objective", table.pop("mean"))
+    means = dict(zip(scores.entries, scores.mean[scores.complete].mean(axis=0), strict=True))
+    table.insert(len(table.columns) - 2, "mean_objective", table["entry"].map(means))
+    order = ["mean_rank", "mean_gap"]
+    if times:
+        table = table.join(time_columns(times.runs.loc[runs.index], ["entry"]), on="entry")
+        order.insert(0, "penalised_seconds")
+    table = table.sort_values(order, kind="stable", ignore_index=True)
     table["instances"] = int(scores.complete.sum())
 
     pairs = {frozenset((pair.a, pair.b)): pair for pair in comparison.pairs.itertuples()}
@@ -83,7 +94,7 @@ def leaderboard(scores: Scores, tuned_from: Mapping[str, str]) -> Leaderboard:
         pair is not None and pair.better not in (None, leader) for pair in against
     ]
     verdicts = [_leader_verdict(table)]
-    for entry, pair in tuned.items():
+    for entry, pair in () if times else tuned.items():
         change = pair.mean_difference if pair.a == entry else -pair.mean_difference
         finding = "no difference shown"
         if pair.t_p < ALPHA:
@@ -116,9 +127,11 @@ def _leader_verdict(table: pd.DataFrame) -> str:
     if not others:
         return f"{leader} is the only entry."
     tied = list(table["entry"][table["tied_with_leader"]])[1:]
-    shared = "shares" if table["mean_rank"][1] == table["mean_rank"][0] else "has"
+    by_time = "penalised_seconds" in table
+    first, second = table["penalised_seconds" if by_time else "mean_rank"][:2]
     opening = (
-        f"{leader} {shared} the best mean rank over {count_of(table['instances'][0], 'instance')}"
+        f"{leader} {'shares' if first == second else 'has'} the best mean "
+        f"{'time' if by_time else 'rank'} over {count_of(table['instances'][0], 'instance')}"
     )
     if better := list(table["entry"][table["beats_leader"]]):
         return f"{opening}, but head to head it is significantly worse than {' and '.join(better)}."
@@ -131,7 +144,7 @@ def _leader_verdict(table: pd.DataFrame) -> str:
     return f"{opening}, but no difference is shown between it and {listed}."
 
 
-def by_instance(scores: Scores) -> pd.DataFrame:
+def by_instance(scores: Scores, times: Scores | None = None) -> pd.DataFrame:
     """A row for each entry on each instance, with the counts of the CHEE paper's Table 1."""
     runs = scores.runs
     parts = runs[["instance", "entry", "best_known", "value", "gap"]].assign(
@@ -155,6 +168,8 @@ def by_instance(scores: Scores) -> pd.DataFrame:
     for count in ("optimal", "within_3"):
         table[count] = table[count].where(table["best_known"].notna()).astype("Int64")
     table = table.reset_index().astype({"instance": str, "entry": str})
+    if times:
+        table = table.join(time_columns(times.runs, ["instance", "entry"]), ["instance", "entry"])
     order = {name: at for at, name in enumerate(scores.instances)}
     return table.sort_values(
         "instance", key=lambda names: names.map(order), kind="stable", ignore_index=True

@@ -1,35 +1,62 @@
-"""Whether tuning for time has shortened the way to the target."""
+"""Entries judged by time. Runs here also have `solved`, `time` and `cutoff`."""
 
+from dataclasses import replace
+
+import numpy as np
 import pandas as pd
 
-from rosterlab.analysis.scores import count_of
+from rosterlab.analysis.scores import Scores, count_of, score
 from rosterlab.analysis.significance import ALPHA, least_p, wilcoxon
 
 
-def speed_verdict(runs: pd.DataFrame, tuned: str, default: str | None) -> str:
-    """`runs` has `entry`, `instance`, `seconds` and `reached`.
+def penalised(runs: pd.DataFrame, par: float) -> pd.Series:
+    """Each run's time, or `par` times the cutoff if it is unsolved. Their mean is PAR-k."""
+    return runs["time"].where(runs["solved"], par * runs["cutoff"])
 
-    A run that missed the target counts as twice the longest run on its instance, so that giving up
-    early does not look fast.
-    """
-    runs = runs[runs["entry"].isin([tuned, default])].astype({"entry": str, "instance": str})
-    longest = runs.groupby("instance")["seconds"].transform("max")
-    runs = runs.assign(time=runs["seconds"].where(runs["reached"], 2 * longest))
-    means = runs.pivot_table(index="instance", columns="entry", values="time").dropna()
-    if tuned not in means:
-        return f"{tuned} has no time to the target yet."
-    reached = runs.groupby("entry")["reached"].mean()
 
-    def figures(entry: str) -> str:
-        return f"{means[entry].mean():.3g} s, reaching it in {reached[entry]:.0%} of runs"
+def as_results(runs: pd.DataFrame, par: float) -> pd.DataFrame:
+    """The runs with their penalised time as the objective, for the usual tests."""
+    return runs.assign(objective=penalised(runs, par), feasible=True).drop(columns="best_known")
 
-    sentence = f"Time to the target: {tuned} takes {figures(tuned)}"
-    if default not in means:
+
+def time_scores(runs: pd.DataFrame, par: float) -> Scores:
+    scores = score(as_results(runs, par))
+    rule = (
+        f"Entries are ranked by PAR{par:g}: their mean time, in which a run that is not solved "
+        f"counts as {par:g} times the cutoff of {runs['cutoff'].max():.4g} s."
+    )
+    return replace(scores, notes=[rule, *scores.notes])
+
+
+def time_columns(runs: pd.DataFrame, keys: list[str]) -> pd.DataFrame:
+    """For each group of scored runs: how many are solved, their PAR-k and their PAR10."""
+    parts = runs[[*keys, "solved", "value"]].assign(par10=penalised(runs, 10))
+    groups = parts.astype(dict.fromkeys(keys, str)).groupby(keys, sort=False)
+    return groups.agg(
+        solved=("solved", "sum"),
+        solved_rate=("solved", "mean"),
+        penalised_seconds=("value", "mean"),
+        par10=("par10", "mean"),
+    )
+
+
+def speed_verdict(times: Scores, tuned: str, default: str | None) -> str:
+    if tuned not in times.entries:
+        return f"{tuned} has no time yet."
+    solved = times.runs.groupby("entry", observed=True)["solved"].mean()
+    places = [times.entries.index(entry) for entry in (tuned, default) if entry in times.entries]
+    means = pd.DataFrame(times.mean[:, places]).dropna().to_numpy().T
+
+    def figures(entry: str, own: np.ndarray) -> str:
+        return f"{entry} takes {own.mean():.3g} s, and solves {solved[entry]:.0%} of its runs"
+
+    sentence = f"With penalties, {figures(tuned, means[0])}"
+    if len(means) == 1:
         return f"{sentence}."
-    differences = (means[tuned] - means[default]).to_numpy()
+    differences = means[0] - means[1]
     sentence += (
-        f"; {default} takes {figures(str(default))}. {tuned} is faster on "
-        f"{(differences < 0).sum()} of {count_of(len(means), 'instance')}"
+        f"; {figures(str(default), means[1])}. {tuned} is faster on "
+        f"{(differences < 0).sum()} of {count_of(len(differences), 'instance')}"
     )
     if least_p(int((differences != 0).sum())) > ALPHA:
         return f"{sentence}, too few differences for a test."

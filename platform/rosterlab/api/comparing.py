@@ -8,6 +8,7 @@ import pandas as pd
 
 from rosterlab.analysis.comparison import Comparison, compare_scores
 from rosterlab.analysis.scores import score
+from rosterlab.analysis.speed import as_results
 from rosterlab.catalog.result_tables import (
     PUBLISHED,
     Layout,
@@ -20,6 +21,7 @@ from rosterlab.catalog.result_tables import (
 from rosterlab.contract import InputError, suggest
 from rosterlab.records.study_folder import study_names
 from rosterlab.study.results import benchmark_results, caveats, find_revision
+from rosterlab.study.timing import ranks_by_time
 from rosterlab.workspace import PathLike, Workspace
 
 _TABLE_SUFFIXES = (".csv", ".tsv", ".txt", ".xlsx", ".parquet", ".gz")
@@ -85,7 +87,11 @@ def _load(
             "column options are for files."
         )
     revision = find_revision(source, home)
-    return benchmark_results(home, revision), caveats(revision)
+    results, notes = benchmark_results(home, revision), caveats(revision)
+    if not ranks_by_time(revision.manifest):
+        return results, notes
+    par = revision.manifest.par
+    return as_results(results, par), [f"The results are times in seconds, as PAR{par:g}.", *notes]
 
 
 def _is_scenario(path: Path) -> bool:

@@ -95,10 +95,10 @@ def remote_status(study: PathLike | None, address: str, home: Workspace) -> list
         _submitted(jobs).values() if study is None else [_job_of(jobs, study_name(study, home))]
     )
     return [
-        job.progress_in(jobs.output(found.id))
+        {"runs": int(found.labels["runs"])}
+        | job.progress_in(jobs.output(found.id))
         | {
             "study": found.labels["study"],
-            "runs": int(found.labels["runs"]),
             "state": _STATES.get(found.state, found.state),
             "job": found.id,
         }

@@ -1,5 +1,7 @@
 """Reading what studies have found. A study is given by its name, `NAME@REVISION` or its file."""
 
+import logging
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -7,9 +9,12 @@ import pandas as pd
 
 from rosterlab.analysis.gaps import gap
 from rosterlab.contract import InputError
+from rosterlab.records.revision import PROGRESS
 from rosterlab.records.study_folder import BEST, REPORT, StudyFolder, reference_to
 from rosterlab.study.results import find_revision, load_runs
 from rosterlab.workspace import PathLike, Workspace
+
+log = logging.getLogger(__name__)
 
 _RUN_COLUMNS = (
     *("run_key", "phase", "entry", "instance", "seed", "status", "objective", "feasible", "gap"),
@@ -46,12 +51,58 @@ def leaderboard(
     return combined(boards, per_instance=by_instance)
 
 
-def best(study: PathLike, *, workspace: PathLike | None = None) -> dict[str, dict[str, Any]]:
-    """The parameters of each tuned entry."""
+class Best(dict[str, dict[str, Any]]):
+    """The configuration of each tuned entry, as `{entry: {parameter: value}}`.
+
+    Attributes
+    ----------
+    unconfirmed : list of str
+        The entries whose tuning has not ended. Theirs is the incumbent: the best configuration so
+        far, which no final comparison has confirmed.
+    """
+
+    def __init__(
+        self, configurations: Mapping[str, dict[str, Any]], unconfirmed: Sequence[str] = ()
+    ) -> None:
+        super().__init__(configurations)
+        self.unconfirmed = list(unconfirmed)
+
+
+def best(study: PathLike, *, workspace: PathLike | None = None) -> Best:
+    """Give the best configuration of each tuned entry, also of a study that is not finished.
+
+    Parameters
+    ----------
+    study
+        A study's name or its file. `wards@1` is the first revision of `wards`.
+    workspace
+        The folder that holds it. By default `ROSTERLAB_WORKSPACE`.
+
+    Returns
+    -------
+    Best
+        A dict, `{entry: {parameter: value}}`. Its attribute `unconfirmed` lists the entries that
+        have only an incumbent, and a warning names them.
+
+    Raises
+    ------
+    InputError
+        If the study is not finished, and no tuning run is.
+    """
     revision = find_revision(study, Workspace.at(workspace))
-    if not revision.finished:
-        raise InputError(f"{reference_to(revision)} is not finished. See `rosterlab status`.")
-    return revision.read_json(BEST)
+    if revision.finished:
+        return Best(revision.read_json(BEST))
+    name, tunings = reference_to(revision), revision.read_json(PROGRESS).get("tunings", {})
+    tunings = {entry: own for entry, own in tunings.items() if own["incumbent"] is not None}
+    if not tunings:
+        raise InputError(f"{name} is not finished, and has no incumbent. See `rosterlab status`.")
+    unconfirmed = [entry for entry, own in tunings.items() if not own["confirmed"]]
+    for entry in unconfirmed:
+        log.warning(
+            "%s is not finished. This is the incumbent of %s after %d trials, and is unconfirmed.",
+            *(name, entry, tunings[entry]["trials"]),
+        )
+    return Best({entry: own["incumbent"] for entry, own in tunings.items()}, unconfirmed)
 
 
 def report(

@@ -1,15 +1,15 @@
 """Running studies, and following them."""
 
+import json
 from typing import Any
 
 import pandas as pd
 
 from rosterlab.contract import InputError
 from rosterlab.records.mirror import Mirror
-from rosterlab.records.revision import Revision
+from rosterlab.records.revision import PROGRESS, Revision
 from rosterlab.records.stores import tracking_uri as choose_uri
 from rosterlab.records.study_folder import (
-    PROGRESS,
     StudyFolder,
     open_revision,
     reference_to,
@@ -24,6 +24,7 @@ def run(
     study: PathLike,
     *,
     workers: int | None = None,
+    width: int | str | None = None,
     address: str | None = None,
     tracking_uri: str | None = None,
     retry_failed: bool = False,
@@ -32,8 +33,36 @@ def run(
 ) -> pd.DataFrame:
     """Tune, benchmark and report, doing only the runs that the ledger lacks.
 
-    `study` is a file or a bundled name. Returns the leaderboard, with the study's name in its
-    column `study`.
+    Parameters
+    ----------
+    study
+        A study file, a bundled study's name, or an irace scenario.
+    workers
+        At most so many runs at once. By default, one for each core.
+    width
+        In place of the study's `tuning.width`: a number, or `"auto"` to follow the cluster.
+    address
+        A Ray cluster, as `HOST:PORT` or `"auto"`. By default, a Ray of its own on this machine.
+    tracking_uri
+        An MLflow server or database. By default `MLFLOW_TRACKING_URI`, else the workspace's.
+    retry_failed
+        Whether to do failed and timed-out runs again.
+    progress
+        Whether to show progress on standard error.
+    workspace
+        The folder that keeps the results. By default `ROSTERLAB_WORKSPACE`.
+
+    Returns
+    -------
+    DataFrame
+        The leaderboard, with the study's name in its column `study`.
+
+    Raises
+    ------
+    InputError
+        If the study or an option is not valid. No run has then been done.
+    StudyError
+        If every run fails.
     """
     from rosterlab.study.definition import load_study
     from rosterlab.study.running import Options, run_study
@@ -49,7 +78,7 @@ def run(
         retry_failed=retry_failed,
         progress=progress,
     )
-    revision = run_study(load_study(study, home), home, options)
+    revision = run_study(load_study(study, home, width), home, options)
     return combined(standings(home, [revision]))
 
 
@@ -57,20 +86,31 @@ def dry_run(
     study: PathLike,
     *,
     workers: int | None = None,
+    width: int | str | None = None,
     address: str | None = None,
     retry_failed: bool = False,
     workspace: PathLike | None = None,
 ) -> pd.DataFrame:
-    """For each entry and phase: the runs, how many are cached, and the CPU time to expect.
+    """Say what a study would cost, without recording a run.
 
-    `attrs["notes"]` has the totals, and says so if tuning is too narrow to fill the cores.
+    Parameters
+    ----------
+    study, workers, width, address, retry_failed, workspace
+        As for `run`.
+
+    Returns
+    -------
+    DataFrame
+        For each entry and phase: the `runs`, how many are `cached`, and the `cpu_seconds` to
+        expect. `runs` is missing where a time limits a tuning whose runs' times are not known.
+        `attrs["notes"]` has the totals, and says so if tuning is too narrow to fill the cores.
     """
     from rosterlab.execution.cluster import count_cores
     from rosterlab.study.definition import load_study
     from rosterlab.study.forecast import forecast, summary
 
     home = Workspace.at(workspace)
-    loaded = load_study(study, home)
+    loaded = load_study(study, home, width)
     table = forecast(loaded, home, retry_failed=retry_failed)
     table.attrs["notes"] = summary(loaded, table, workers or count_cores(address))
     return table
@@ -85,9 +125,24 @@ def _revisions(study: PathLike | None, home: Workspace) -> list[Revision]:
 def status(
     study: PathLike | None = None, *, address: str | None = None, workspace: PathLike | None = None
 ) -> pd.DataFrame:
-    """A row for each study of the workspace, or for each that was submitted to `address`.
+    """Say how far studies have come, and what their tunings have found so far.
 
-    `state` is running, interrupted or finished, and for a job also pending or failed.
+    Parameters
+    ----------
+    study
+        A study's name or its file. By default, all studies.
+    address
+        A cluster's dashboard, to ask about the studies that were submitted there.
+    workspace
+        The folder that holds the studies. By default `ROSTERLAB_WORKSPACE`.
+
+    Returns
+    -------
+    DataFrame
+        A row for each study. `state` is running, interrupted or finished, and for a job also
+        pending or failed. Under a budget of time, `runs` is an estimate until the end. `trials`
+        counts the trials so far. `tunings` is JSON text with an object for each tuned entry: its
+        `incumbent`, whether that is `confirmed`, its `trajectory`, and what the tuning has spent.
     """
     home = Workspace.at(workspace)
     if address is None:
@@ -98,6 +153,9 @@ def status(
         rows = remote_status(study, address, home)
     names = ["study", "state", "done", "runs", "failed", "workers", "seconds_left"]
     table = pd.DataFrame(rows, columns=[*names, "revision" if address is None else "job"])
+    tunings = [row.get("tunings", {}) for row in rows]
+    table["trials"] = [sum(tuning["trials"] for tuning in own.values()) for own in tunings]
+    table["tunings"] = [json.dumps(own, ensure_ascii=False) for own in tunings]
     table = table.astype({"seconds_left": float})
     table.loc[table["state"] != "running", ["workers", "seconds_left"]] = 0, float("nan")
     counts = ["done", "failed", "workers"]
@@ -110,7 +168,7 @@ def _local_status(home: Workspace, revision: Revision) -> dict[str, Any]:
     return revision.read_json(PROGRESS) | {
         "study": name,
         "state": "running" if running else "finished" if revision.finished else "interrupted",
-        "runs": revision.manifest.planned_runs,
+        "runs": revision.runs,
         "revision": revision.number,
     }
 

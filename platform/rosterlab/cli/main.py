@@ -22,7 +22,8 @@ app = typer.Typer(
 )
 for command in (
     *(studies.run, studies.status, studies.sync, studies.submit, studies.fetch),
-    *(results.leaderboard, results.runs, results.compare, results.report, results.ui),
+    *(results.leaderboard, results.best, results.runs),
+    *(results.compare, results.report, results.ui),
     *(solving.solve, solving.check, solving.solvers),
 ):
     app.command()(command)

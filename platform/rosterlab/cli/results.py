@@ -47,6 +47,33 @@ def leaderboard(
     emit(combined(boards, per_instance=by_instance), form, out, name="leaderboard", views=views)
 
 
+def best(study: StudyName, as_json: Json = False, workspace: WorkspaceOption = None) -> None:
+    """Show the best configurations, or the incumbents of a study that is not finished."""
+    if as_json:
+        print(json.dumps(rosterlab.best(study, workspace=workspace), indent=2, ensure_ascii=False))
+    else:
+        print(settings_text(study, workspace) or "The study tunes no solver.\n", end="")
+
+
+def settings_text(study: str, workspace: Path | None) -> str:
+    from rosterlab.study.results import find_revision
+    from rosterlab.workspace import Workspace
+    from rosterlab_dashboards.exports import terminal
+    from rosterlab_dashboards.views import settings_view
+
+    manifest = find_revision(study, Workspace.at(workspace)).manifest
+    entries, tables = {entry.label: entry for entry in manifest.entries}, []
+    configurations = rosterlab.best(study, workspace=workspace)
+    for label, params in configurations.items():
+        base = entries[label].tuned_from
+        defaults = entries[base].params if base else {}
+        remark = " (nothing beat the defaults)" * (params == defaults)
+        if label in configurations.unconfirmed:
+            remark = " (the incumbent, unconfirmed)"
+        tables.append(terminal(settings_view(defaults, params, f"Parameters of {label}{remark}")))
+    return "\n".join(tables)
+
+
 def runs(
     study: StudyName, form: Format = None, out: Out = None, workspace: WorkspaceOption = None
 ) -> None:

@@ -1,5 +1,6 @@
 """The commands that run studies and follow them."""
 
+import json
 import os
 import shlex
 import shutil
@@ -30,6 +31,12 @@ Dashboard = Annotated[
 def run(
     study: StudyFile,
     workers: Workers = None,
+    width: Annotated[
+        str | None,
+        typer.Option(
+            metavar="auto|N", help="In place of tuning.width. With auto, no worker waits for a run."
+        ),
+    ] = None,
     address: Annotated[
         str | None, typer.Option(metavar="A", help="A Ray cluster: HOST:PORT, or auto.")
     ] = None,
@@ -41,6 +48,7 @@ def run(
     workspace: WorkspaceOption = None,
 ) -> None:
     """Tune, benchmark and report. Runs that are done already are reused."""
+    wide = int(width) if width and width.isdecimal() else width
     if dry_run:
         from rosterlab.cli.output import emit
 
@@ -48,6 +56,7 @@ def run(
             rosterlab.dry_run(
                 study,
                 workers=workers,
+                width=wide,
                 address=address,
                 retry_failed=retry_failed,
                 workspace=workspace,
@@ -61,6 +70,7 @@ def run(
         board = rosterlab.run(
             study,
             workers=workers,
+            width=wide,
             address=address,
             tracking_uri=tracking_uri,
             retry_failed=retry_failed,
@@ -79,23 +89,15 @@ def run(
 
 
 def show_outcome(name: str, workspace: Path | None, store: str | None = None) -> None:
-    from rosterlab.cli.results import leaderboard
+    from rosterlab.cli.results import leaderboard, settings_text
     from rosterlab.records.stores import shown
-    from rosterlab.records.study_folder import REPORT, open_revision
+    from rosterlab.records.study_folder import REPORT
     from rosterlab.workspace import Workspace
-    from rosterlab_dashboards.exports import terminal
-    from rosterlab_dashboards.views import settings_view
 
     home = Workspace.at(workspace)
     leaderboard([name], workspace=workspace)
-    entries = {entry.label: entry for entry in open_revision(home, name).manifest.entries}
-    for label, params in rosterlab.best(name, workspace=workspace).items():
-        base = entries[label].tuned_from
-        defaults = entries[base].params if base else {}
-        kept = " (the defaults won the final race)" * (params == defaults)
-        print(
-            "\n" + terminal(settings_view(defaults, params, f"Parameters of {label}{kept}")), end=""
-        )
+    if configurations := settings_text(name, workspace):
+        print(f"\n{configurations}", end="")
 
     # The command as the user can type it, whether or not its environment is active.
     program = "rosterlab" if shutil.which("rosterlab") else sys.argv[0]
@@ -119,13 +121,21 @@ def status(
     form: Format = None,
     workspace: WorkspaceOption = None,
 ) -> None:
-    """Show how far studies have come."""
+    """Show how far studies have come, and the incumbents of their tunings."""
     from rosterlab.cli.output import choose_format, emit
+    from rosterlab_dashboards.views import View, plain_view, tuning_views
 
-    emit(
-        rosterlab.status(study, address=address, workspace=workspace).round(),
-        choose_format(form, None),
-    )
+    table = rosterlab.status(study, address=address, workspace=workspace).round()
+
+    def views() -> list[View]:
+        shown = [plain_view(table.drop(columns="tunings"))]
+        for row in table.itertuples():
+            if study is not None or row.state != "finished":
+                for entry, tuning in json.loads(row.tunings).items():
+                    shown += tuning_views(f"{entry} in {row.study}", tuning)
+        return shown
+
+    emit(table, choose_format(form, None), views=views)
 
 
 def sync(

@@ -204,6 +204,17 @@ class Space:
         )
         return parameter if active else None
 
+    def parents(self) -> set[str]:
+        """Name the parameters on whose values the domains of others depend.
+
+        Returns
+        -------
+        set of str
+            The names. A subclass that overrides `domain` should override this too, since it helps
+            the tuner to judge a change of one parameter.
+        """
+        return {name for parameter in self for name in parameter.when}
+
     def forbids(self, params: Params) -> bool:
         """Whether valid values are ruled out together. The tuner never tries such settings."""
         return False

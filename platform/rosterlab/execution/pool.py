@@ -27,12 +27,14 @@ log = logging.getLogger(__name__)
 # are, the longer a batch lasts. Long ones would make finished runs wait to be recorded.
 _SHORTEST_BATCH, _BATCH_SECONDS_A_WORKER, _LONGEST_BATCH = 0.1, 0.006, 2.1
 _LARGEST_BATCH = 200
+# Of runs that would be better for being proposed later.
+_LARGEST_BATCH_AHEAD = 8
 _ACTOR_OPTIONS: dict[str, Any] = {"num_cpus": 1, "enable_task_events": False}
 # A run that has taken this many actors with it is not tried again.
 _MOST_LOSSES = 4
 _MOST_FAILED_STARTS = 10
 _RELEASE_IDLE_AFTER = 30.0
-_RESIZE_EVERY = 0.25
+_RESIZE_EVERY, _COUNT_EVERY = 0.25, 1.0
 _SAY_WAITING_AFTER = 20.0
 
 Finished = tuple[Task, Outcome, Host]
@@ -69,8 +71,13 @@ class Pool:
         self._events: SimpleQueue[tuple[_Member, Future[Any]]] = SimpleQueue()
         self._usual_seconds: dict[tuple[str, str], float] = {}
         self._losses: Counter[str] = Counter()
-        self._failed_starts = 0
-        self._resized = self._waiting_since = 0.0
+        self._failed_starts = self._workers = 0
+        self._resized = self._waiting_since = self._counted = 0.0
+        self._cores = cluster.cores or 0
+        #: Runs that are not submitted until there is `room`. The pool grows for them too.
+        self.wanted = 0
+        #: The wall time of a run, of late.
+        self.usual_seconds = 0.0
 
     @property
     def queued(self) -> int:
@@ -78,7 +85,23 @@ class Pool:
 
     @property
     def workers(self) -> int:
-        return sum(member.host is not None for member in self._members)
+        return self._workers
+
+    @property
+    def cores(self) -> int:
+        """How many workers there could be now."""
+        return max(min(self._cores, self._most_workers or self._cores), self._workers, 1)
+
+    @property
+    def room(self) -> int:
+        """How many more runs would start at once, or in the next batches if runs are short."""
+        ahead = min(int(self._span / (self.usual_seconds or math.inf)), _LARGEST_BATCH_AHEAD)
+        return len(self._idle) + ahead * self._workers - len(self._queue)
+
+    @property
+    def _span(self) -> float:
+        span = _BATCH_SECONDS_A_WORKER * len(self._members)
+        return min(max(span, _SHORTEST_BATCH), _LONGEST_BATCH)
 
     def under_way(self) -> list[Task]:
         return [task for member in self._members for task in member.batch]
@@ -118,10 +141,12 @@ class Pool:
         # An actor that waits for a core is a demand that the autoscaler sees, and it starts as
         # soon as a node joins. Asking for twice the cores in use lets the cluster double each time.
         workers = self.workers
-        work = len(self._queue) + sum(len(member.batch) for member in self._members)
+        if self._cluster.cores is None and now - self._counted > _COUNT_EVERY:
+            self._counted, self._cores = now, int(ray.cluster_resources().get("CPU", 0))
+        work = self.wanted + len(self._queue) + sum(len(member.batch) for member in self._members)
         wanted = min(work, self._most_workers or work)
         if self._cluster.cores is None and wanted > len(self._members):
-            wanted = min(wanted, max(int(ray.cluster_resources().get("CPU", 0)), 2 * workers, 8))
+            wanted = min(wanted, max(self._cores, 2 * workers, 8))
         for _ in range(wanted - len(self._members)):
             member = _Member(
                 self._remote.remote(self._limits, self._cluster.environment, self._kit)
@@ -139,9 +164,7 @@ class Pool:
             log.warning("Waiting for the cluster to offer a free core.")
 
     def _dispatch(self) -> None:
-        span = min(
-            max(_BATCH_SECONDS_A_WORKER * len(self._members), _SHORTEST_BATCH), _LONGEST_BATCH
-        )
+        span = self._span
         while self._idle and self._queue:
             member = self._idle.pop()
             # No batch takes more than a share of the queue, so that workers finish together.
@@ -189,12 +212,15 @@ class Pool:
         finished: list[Finished] = []
         if member.host is None:
             member.host, self._failed_starts = answer, 0
+            self._workers += 1
         else:
             answer = pickle.loads(answer)
             finished = [
                 (t, outcome, member.host) for t, outcome in zip(member.batch, answer, strict=False)
             ]
             self.submit(member.batch[len(finished) :], urgent=True)
+            took = (time.monotonic() - member.since) / len(finished)
+            self.usual_seconds += (took - self.usual_seconds) * (0.05 if self.usual_seconds else 1)
         for task, outcome, _ in finished:
             self._usual_seconds[task.solver, task.instance_hash] = outcome.seconds + 1e-4
         member.batch, member.since = [], time.monotonic()
@@ -222,6 +248,7 @@ class Pool:
 
     def _dismiss(self, member: _Member) -> None:
         self._members.remove(member)
+        self._workers -= member.host is not None
         if member in self._idle:
             self._idle.remove(member)
         ray.kill(member.actor)

@@ -8,7 +8,7 @@ from typing import Any
 
 from rosterlab.catalog.instance import Instance
 from rosterlab.catalog.plugins import EXTERNAL
-from rosterlab.contract import InputError
+from rosterlab.contract import InputError, suggest
 from rosterlab.foreign.expressions import parse
 from rosterlab.foreign.instances import external_instance
 from rosterlab.foreign.lines import on_line, read_lines
@@ -32,12 +32,20 @@ _DEFAULTS: dict[str, Any] = {
     "targetCmdline": "",
     "maxExperiments": 0.0,
     "maxTime": 0.0,
+    "testType": "",
+    "capping": 0.0,
     "boundMax": 0.0,
+    "boundPar": 1.0,
+    "boundDigits": 0.0,
     "targetRunnerTimeout": 0.0,
     "digits": 4.0,
     "seed": 1.0,
     "deterministic": 0.0,
 }
+
+_STATISTICS = dict.fromkeys(["f-test", "friedman"], "rank") | dict.fromkeys(
+    ["t-test", "t-test-holm", "t-test-bonferroni", "t.none", "t.holm", "t.bonferroni"], "mean"
+)
 
 
 @dataclass(frozen=True)
@@ -103,13 +111,7 @@ def _read_settings(path: Path) -> tuple[dict[str, Any], set[str]]:
 
 def read_scenario(path: Path) -> Scenario:
     settings, given = _read_settings(path)
-    runs = settings["maxExperiments"] or (
-        settings["boundMax"] and settings["maxTime"] // settings["boundMax"]
-    )
-    if not runs:
-        raise InputError(
-            f"{path}: set maxExperiments, or maxTime with boundMax. The budget is a number of runs."
-        )
+    tuning = _tuning(path, settings)
     if settings["targetRunnerLauncher"] and not (path.parent / settings["targetRunner"]).is_file():
         raise InputError(f"{path}: the targetRunner {settings['targetRunner']} is not found.")
     solver = {
@@ -121,6 +123,8 @@ def read_scenario(path: Path) -> Scenario:
         "configurations_file": settings["configurationsFile"] or None,
         "folder": settings["execDir"] or ".",
         "digits": int(settings["digits"]),
+        "deterministic": bool(settings["deterministic"]),
+        "cost_is_time": bool(settings["capping"]),
     }
     spec = {
         "name": scenario_name(path),
@@ -128,7 +132,7 @@ def read_scenario(path: Path) -> Scenario:
         "seed": int(settings["seed"]),
         "instances": {},
         "budget": {"seconds": settings["boundMax"] or None},
-        "tuning": {"runs": int(runs)},
+        "tuning": tuning,
         "benchmark": {"seeds": 1} if settings["deterministic"] else {},
         "limits": {"timeout_seconds": settings["targetRunnerTimeout"] or None},
         "solvers": [solver],
@@ -145,6 +149,25 @@ def read_scenario(path: Path) -> Scenario:
         raise InputError(f"{path}: there are no training instances.")
     same = {i.content_hash for i in train} == {i.content_hash for i in test}
     return Scenario(spec, train, [] if same else test)
+
+
+def _tuning(path: Path, settings: dict[str, Any]) -> dict[str, Any]:
+    """What a study file would have in `[tuning]`."""
+    limits = {"runs": int(settings["maxExperiments"]), "cpu_seconds": settings["maxTime"]}
+    tuning = {key: limit for key, limit in limits.items() if limit}
+    if not tuning:
+        raise InputError(f"{path}: set maxExperiments or maxTime, which is the tuning's budget.")
+    test = settings["testType"]
+    if test and test.lower() not in _STATISTICS:
+        raise InputError(f'{path}: testType is "{test}". {suggest(test.lower(), _STATISTICS)}')
+    if _STATISTICS.get(test.lower()) == "mean" or settings["capping"]:
+        tuning["statistic"] = "mean"
+    if not settings["capping"]:
+        return tuning
+    if not settings["boundMax"] or settings["boundPar"] < 1:
+        raise InputError(f"{path}: capping needs a boundMax above 0, and a boundPar of 1 or more.")
+    digits = int(settings["boundDigits"])
+    return tuning | {"goal": "time", "par": settings["boundPar"], "cap_digits": digits}
 
 
 def _instances(path: Path, settings: dict[str, Any], role: str) -> list[Instance]:

@@ -57,6 +57,7 @@ class ForeignSpace(Space):
                 item.bounds = [bound.among(self.declared) for bound in item.bounds]
                 item.conditions = [rule.among(self.declared) for rule in item.conditions]
                 self.check_names(item.needs())
+        self._with_moving_bounds = {d.name for d in declared if any(b.names() for b in d.bounds)}
         try:
             order = list(
                 TopologicalSorter({d.name: sorted(d.needs()) for d in declared}).static_order()
@@ -77,9 +78,9 @@ class ForeignSpace(Space):
 
     def domain(self, parameter: Parameter, earlier: Params) -> Parameter | None:
         item = self.declared[parameter.name]
-        if not all(condition.value(earlier) for condition in item.conditions):
+        if item.conditions and not all(rule.value(earlier) for rule in item.conditions):
             return None
-        if not any(bound.names() for bound in item.bounds):
+        if parameter.name not in self._with_moving_bounds:
             return parameter
         assert isinstance(parameter, Real | Integer)
         low, high = (bound.value(earlier) for bound in item.bounds)
@@ -90,10 +91,13 @@ class ForeignSpace(Space):
         low = min(low, parameter.high)
         return parameter.narrow([low, max(low, high)])
 
+    def parents(self) -> set[str]:
+        return {name for item in self.declared.values() for name in item.needs()}
+
     def forbids(self, params: Params) -> bool:
-        for name, value in params.items():
-            ends = [bound.value(params) for bound in self.declared[name].bounds]
-            if ends and not float(ends[0]) - 1e-9 <= value <= float(ends[1]) + 1e-9:
+        for name in self._with_moving_bounds & params.keys():
+            low, high = (float(bound.value(params)) for bound in self.declared[name].bounds)
+            if not low - 1e-9 <= params[name] <= high + 1e-9:
                 return True
         return any(expression.value(params) for expression in self.forbidden)
 

@@ -20,7 +20,6 @@ from rosterlab.workspace import Workspace
 
 _FOLLOW_EVERY = 2.0
 _LONGEST_PAUSE = 30.0
-_JOURNAL_BYTES_AT_ONCE = 2**20
 _LAST_TRIES = 2
 
 
@@ -61,11 +60,8 @@ def main() -> None:
             with FileLock(revision.folder.parent / ".copying"):
                 copier = Copier(workspace, revision, orders["uri"], lambda n: _say(copied=n))
                 _say(experiment=copier.experiment.name, id=copier.experiment.experiment_id)
-                offset = 0
                 while not last_call.is_set():
-                    listing, offset = revision.read_journal(offset, _JOURNAL_BYTES_AT_ONCE)
-                    copier.copy_runs(listing)
-                    if len(listing) < 1000:
+                    if not copier.follow():
                         last_call.wait(_FOLLOW_EVERY)
                 copier.copy_all()
             _say(done=True)

@@ -7,20 +7,29 @@ from itertools import islice
 
 import pyarrow as pa
 from mlflow import MlflowClient
-from mlflow.entities import Dataset, DatasetInput, Experiment, InputTag, ViewType
+from mlflow.entities import Dataset, DatasetInput, Experiment, InputTag, Metric, RunTag, ViewType
 
 from rosterlab.catalog.table import read_table
-from rosterlab.records.items import RUN_COLUMNS, Item, run_item, study_item, trial_items
+from rosterlab.files import whole_lines
+from rosterlab.records.items import (
+    RUN_COLUMNS,
+    Item,
+    incumbent_item,
+    run_item,
+    study_item,
+    trial_item,
+    trial_items,
+)
 from rosterlab.records.ledger import Ledger
-from rosterlab.records.revision import MANIFEST, Revision, join
+from rosterlab.records.revision import MANIFEST, PROGRESS, Revision, join
 from rosterlab.records.sinks import ClientSink, DatabaseSink
 from rosterlab.records.stores import create_database, is_database, workspace_uri
 from rosterlab.records.study_folder import BEST, LEADERBOARD, REPORT, reference_to
 from rosterlab.workspace import Workspace
 
 _IDENTITY, _REVISION = "rosterlab.study", "rosterlab.revision"
-_COMPLETE = "rosterlab.complete"
-_RUNS_AT_ONCE = 10_000
+_COMPLETE, _SCORED = "rosterlab.complete", "rosterlab.scored"
+_RUNS_AT_ONCE, _BYTES_AT_ONCE = 10_000, 2**20
 
 
 class Copier:
@@ -42,7 +51,19 @@ class Copier:
             direct = DatabaseSink(self._client, self.experiment, uri)
             self._sink = direct if direct.knows_schema() else self._sink
         self._sink.look(lambda: report(0))
-        self._runs = 0
+        self._journal_offset = self._trials_offset = 0
+        self._incumbents: dict[str, Item] = {}
+
+    def follow(self) -> bool:
+        """Copy some of what a running study has added. Returns whether more is waiting."""
+        revision = self._revision
+        self._copy_incumbents()
+        listing, self._journal_offset = revision.read_journal(self._journal_offset, _BYTES_AT_ONCE)
+        self.copy_runs(listing)
+        lines = whole_lines(revision.trial_journal, self._trials_offset, _BYTES_AT_ONCE)
+        self._copy(trial_item(json.loads(line)) for line in lines.splitlines())
+        self._trials_offset += len(lines)
+        return len(listing) >= 1000 or len(lines) > _BYTES_AT_ONCE // 2
 
     def copy_runs(self, listing: pa.Table) -> None:
         for part in listing.to_batches(_RUNS_AT_ONCE):
@@ -57,7 +78,10 @@ class Copier:
 
     def copy_all(self) -> None:
         self.copy_runs(self._revision.listing())
-        self._copy(trial_items(self._revision))
+        while self._revision.trial_journal.exists() and self.follow():
+            pass
+        self._copy_trials()
+        self._copy_incumbents()
         if (self._revision.folder / REPORT).exists():
             self._copy_study()
         self._sink.close()
@@ -69,6 +93,32 @@ class Copier:
             distinct = {item.key: item for item in reversed(batch)}
             self._sink.write(list(reversed(distinct.values())))
             self._report(len(distinct))
+
+    def _copy_trials(self) -> None:
+        """Those that were copied while the study ran get their scores against all its runs."""
+        trials, sink = list(trial_items(self._revision)), self._sink
+        early = [item for item in trials if item.key in sink.present]
+        self._copy(trials)
+        if trials and _SCORED not in self.experiment.tags:
+            for at in range(0, len(early), sink.batch_size):
+                sink.revise(early[at : at + sink.batch_size])
+                self._report(0)
+            self._client.set_experiment_tag(self.experiment.experiment_id, _SCORED, "true")
+
+    def _copy_incumbents(self) -> None:
+        # A point of a curve that is logged twice with one time stands there once.
+        when = int(self._revision.manifest.created * 1000)
+        for entry, tuning in self._revision.read_json(PROGRESS).get("tunings", {}).items():
+            item, before = incumbent_item(entry, tuning, when), self._incumbents.get(entry)
+            if tuning["incumbent"] is None or item == before:
+                continue
+            if item.key in self._sink.present:
+                fresh = set(item.metrics) - set(before.metrics if before else ())
+                metrics = [Metric(name, value, when, step) for name, value, step in sorted(fresh)]
+                self._sink.amend(item, metrics, [RunTag(*tag) for tag in item.tags.items()])
+            else:
+                self._copy([item])
+            self._incumbents[entry] = item
 
     def _copy_study(self) -> None:
         folder = self._revision.folder

@@ -1,4 +1,4 @@
-"""What a study, a trial and a run look like in MLflow."""
+"""What a study, an incumbent, a trial and a run look like in MLflow."""
 
 import re
 from collections.abc import Iterator, Mapping
@@ -17,7 +17,13 @@ RUN_COLUMNS = (
     "finished",
 )
 #: For each kind of item, the tag that tells it from the others of its experiment.
-KEY_TAGS = {"run": "run_key", "trial": "trial_key", "study": "study_key"}
+KEY_TAGS = {
+    "run": "run_key",
+    "trial": "trial_key",
+    "incumbent": "incumbent_key",
+    "study": "study_key",
+}
+_TRAJECTORY = {"gain": "estimated_gain", "trial": "incumbent_trial", "cpu_seconds": "cpu_seconds"}
 _CURVE_POINTS = 24
 _LONGEST_NAME, _LONGEST_VALUE = 240, 5000
 
@@ -94,24 +100,39 @@ def run_item(row: Mapping[str, Any], instance: InstanceFacts) -> Item:
 
 def trial_items(revision: Revision) -> Iterator[Item]:
     for entry, tuning in revision.read_json(TUNING).items():
-        when = int(tuning["finished"] * 1000)
         for trial in tuning["trials"]:
-            number = trial["number"]
-            tags = {
-                "kind": "trial",
-                "trial_key": f"{entry}/{number}",
-                "entry": entry,
-                "trial": number,
-                "role": trial["role"],
-            }
-            yield Item(
-                name=f"{entry} trial {number} ({trial['role']})"[:_LONGEST_NAME],
-                start=when - len(tuning["trials"]) + number,
-                end=when,
-                tags=_texts(tags),
-                params=_texts(trial["params"]),
-                metrics=[(name, float(trial[name]), 0) for name in ("score", "step", "runs")],
-            )
+            yield trial_item(trial | {"entry": entry, "finished": tuning["finished"]})
+
+
+def trial_item(trial: Mapping[str, Any]) -> Item:
+    entry, number, when = trial["entry"], trial["number"], int(trial["finished"] * 1000)
+    tags = {"kind": "trial", "trial_key": f"{entry}/{number}", "entry": entry, "trial": number}
+    return Item(
+        name=f"{entry} trial {number} ({trial['role']})"[:_LONGEST_NAME],
+        start=when,
+        end=when,
+        tags=_texts(tags | {"role": trial["role"]}),
+        params=_texts(trial["params"]),
+        metrics=[(name, float(trial[name]), 0) for name in ("score", "step", "runs")],
+    )
+
+
+def incumbent_item(entry: str, tuning: Mapping[str, Any], when: int) -> Item:
+    """It changes as tuning goes on, and MLflow's parameters cannot, so its values are tags."""
+    tags = {"kind": "incumbent", "incumbent_key": f"incumbent of {entry}", "entry": entry}
+    tags |= {name: tuning[name] for name in ("trial", "trials", "confirmed", "ended_by")}
+    tags |= {"incumbent": dumps(tuning["incumbent"], ensure_ascii=False)}
+    return Item(
+        name=f"incumbent of {entry}"[:_LONGEST_NAME],
+        start=when,
+        end=when,
+        tags=_texts(tags),
+        metrics=[
+            (metric, float(step[name]), step["runs"])
+            for step in tuning["trajectory"]
+            for name, metric in _TRAJECTORY.items()
+        ],
+    )
 
 
 def study_item(

@@ -12,12 +12,12 @@ import pyarrow.compute as pc
 import pyarrow.json
 from pydantic import BaseModel, ValidationError
 
-from rosterlab.files import write_whole
+from rosterlab.files import append_lines, whole_lines, write_whole
 from rosterlab.parquet import DamagedFileError, read_parquet, write_parquet
 from rosterlab.records.ledger import Ledger, is_among
 from rosterlab.workspace import FORMAT_VERSION, check_format
 
-MANIFEST, LISTING_FILE = "study.json", "runs.parquet"
+MANIFEST, LISTING_FILE, PROGRESS = "study.json", "runs.parquet", "progress.json"
 TUNE, BENCHMARK = "tune", "benchmark"
 
 
@@ -30,6 +30,11 @@ class EntryFacts(BaseModel):
     tuned: bool = False
     #: For a tuned entry, the label of the entry with the defaults, if there are any.
     tuned_from: str | None = None
+    deterministic: bool = False
+    cost_is_time: bool = False
+    #: Tell whether a later revision can go on from this entry's checkpoint, and how far.
+    search_key: str | None = None
+    budget_key: str | None = None
 
 
 class InstanceFacts(BaseModel):
@@ -51,8 +56,10 @@ class Manifest(BaseModel):
     fingerprint: str
     created: float
     seeds: int
+    #: At most; but without the runs of a search that only a time limits.
     planned_runs: int
     goal: str = "quality"
+    par: float = 10
     entries: list[EntryFacts]
     instances: list[InstanceFacts]
     study_file: str
@@ -82,6 +89,8 @@ class Revision:
         self.number = int(folder.name)
         # Runs are listed in the journal as they finish, and in the Parquet file once all have.
         self.journal = folder / "runs.jsonl"
+        # Likewise trials, until `tuning.json` has them.
+        self.trial_journal = folder / "trials.jsonl"
         self._listing = folder / LISTING_FILE
 
     @cached_property
@@ -97,6 +106,11 @@ class Revision:
     def finished(self) -> bool:
         return self._listing.exists()
 
+    @property
+    def runs(self) -> int:
+        """How many it has, or is expected to have in the end."""
+        return int(self.read_json(PROGRESS).get("runs", self.manifest.planned_runs))
+
     def read_json(self, name: str) -> dict[str, Any]:
         """The file's content, or nothing if there is no such file."""
         try:
@@ -111,22 +125,19 @@ class Revision:
 
     def list_runs(self, runs: Sequence[Listed]) -> None:
         """Add runs that are in the ledger already."""
-        try:
-            with self.journal.open("a") as journal:
-                journal.writelines(json.dumps(run._asdict()) + "\n" for run in runs)
-        except OSError as error:
-            raise OSError(error.errno, error.strerror, str(self.journal)) from error
+        append_lines(self.journal, [run._asdict() for run in runs])
+
+    def list_trials(self, entry: str, trials: Sequence[dict[str, Any]]) -> None:
+        if trials:
+            append_lines(self.trial_journal, [trial | {"entry": entry} for trial in trials])
+
+    def clear_journals(self) -> None:
+        self.journal.unlink(missing_ok=True)
+        self.trial_journal.unlink(missing_ok=True)
 
     def read_journal(self, offset: int = 0, most: int = -1) -> tuple[pa.Table, int]:
         """The whole lines among so many bytes from an offset, and the offset after them."""
-        try:
-            with self.journal.open("rb") as journal:
-                journal.seek(offset)
-                # After a power cut a file may end in zeros.
-                data = journal.read(most).partition(b"\0")[0]
-        except FileNotFoundError:
-            data = b""
-        data = data[: data.rfind(b"\n") + 1]
+        data = whole_lines(self.journal, offset, most)
         if not data:
             return LISTING.empty_table(), offset
         options = pyarrow.json.ParseOptions(explicit_schema=LISTING)
@@ -138,7 +149,7 @@ class Revision:
 
     def finish(self) -> None:
         write_parquet(self._listing, self._in_order(self.read_journal()[0]))
-        self.journal.unlink()
+        self.clear_journals()
 
     def listing(self) -> pa.Table:
         """The runs so far, in an order that does not depend on when they finished."""

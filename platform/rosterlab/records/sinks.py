@@ -6,7 +6,8 @@ from typing import Any
 
 import sqlalchemy
 from mlflow import MlflowClient
-from mlflow.entities import Experiment, Metric, Param, ViewType
+from mlflow.entities import Experiment, Metric, Param, RunTag, ViewType
+from mlflow.exceptions import MlflowException
 
 from rosterlab.records.items import KEY_TAGS, Item
 
@@ -57,6 +58,20 @@ class ClientSink:
                 del params[:_MOST_PARAMS_A_CALL], metrics[:_MOST_METRICS_A_CALL]
             self.client.set_terminated(run_id, item.status, item.end)
             self.present[item.key] = run_id
+
+    def revise(self, items: Sequence[Item]) -> None:
+        """Give items that are there later values of their metrics."""
+        for item in items:
+            metrics = [Metric(name, value, item.end, step) for name, value, step in item.metrics]
+            self.amend(item, metrics, [])
+
+    def amend(self, item: Item, metrics: Sequence[Metric], tags: Sequence[RunTag]) -> None:
+        try:
+            self.client.log_batch(self.present[item.key], metrics, tags=tags)
+        except MlflowException as error:
+            # The user has deleted the run.
+            if error.error_code not in ("INVALID_PARAMETER_VALUE", "RESOURCE_DOES_NOT_EXIST"):
+                raise
 
     def close(self) -> None:
         pass
@@ -146,6 +161,23 @@ class DatabaseSink(ClientSink):
                     )
         self.present |= {item.key: run_id for run_id, item in fresh.items()}
         self._written += len(fresh)
+
+    def revise(self, items: Sequence[Item]) -> None:
+        rows = [
+            {"run": self.present[item.key], "name": name, "new": value}
+            for item in items
+            for name, value, _ in item.metrics
+        ]
+        with self._engine.begin() as connection:
+            for table in (self._tables["metrics"], self._tables["latest_metrics"]):
+                change = table.update().values(value=sqlalchemy.bindparam("new"))
+                connection.execute(
+                    change.where(
+                        table.c.run_uuid == sqlalchemy.bindparam("run"),
+                        table.c["key"] == sqlalchemy.bindparam("name"),
+                    ),
+                    rows,
+                )
 
     def close(self) -> None:
         # Without fresh statistics, the UI takes seconds to sort ten thousand runs.

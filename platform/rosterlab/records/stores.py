@@ -44,6 +44,7 @@ def links(base: str, experiment: str) -> dict[str, str]:
     page = f"{base}/#/experiments/{experiment}/runs?workflowType=machine_learning&searchFilter="
     filters = {
         "study": "tags.kind='study'",
+        "incumbents": "tags.kind='incumbent'",
         "trials": "tags.kind='trial'",
         "benchmark runs": "tags.phase='benchmark'",
     }

@@ -15,7 +15,7 @@ from rosterlab.workspace import Workspace, check_format, checked_name
 BEST, LEADERBOARD, REPORT, OPTUNA = "best.json", "leaderboard.csv", "report.html", "optuna.log"
 #: The latest revision's copies of these stand at the top of the study's folder.
 PRODUCTS = (BEST, LEADERBOARD, REPORT, OPTUNA)
-TUNING, PICTURES, PROGRESS = "tuning.json", "pictures.json", "progress.json"
+TUNING, PICTURES = "tuning.json", "pictures.json"
 
 
 class StudyFolder:

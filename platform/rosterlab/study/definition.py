@@ -8,6 +8,7 @@ import time
 from collections import Counter
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import cached_property
 from importlib.metadata import version
 from pathlib import Path
 
@@ -32,9 +33,11 @@ from rosterlab.study.spec import (
     checked_spec,
     find_study_file,
     read_spec,
+    with_width,
 )
+from rosterlab.study.tuning_plan import TuningPlan
 from rosterlab.tuning.ablation import ablation_runs
-from rosterlab.tuning.race import FIRST_SEED, planned_runs
+from rosterlab.tuning.trials import FIRST_SEED
 from rosterlab.workspace import PathLike, Workspace, checked_name
 
 log = logging.getLogger(__name__)
@@ -65,12 +68,20 @@ class Study:
         first = (self.spec.seed - 1) * MOST_SEEDS + 1
         return [(first + number) % FIRST_SEED for number in range(self.spec.benchmark.seeds)]
 
-    def tuning_runs(self, entry: Entry) -> int:
-        if entry.cube is None:
+    @cached_property
+    def plans(self) -> dict[Entry, TuningPlan]:
+        """Of the tuned entries."""
+        return {e: TuningPlan.of(self.spec, e, self.train) for e in self.entries if e.encoder}
+
+    def ablation_runs(self, entry: Entry) -> int:
+        if entry.encoder is None or not entry.tuned_from:
             return 0
-        tuning = self.spec.tuning
-        ablation = ablation_runs(entry.cube, tuning.ablation) if entry.tuned_from else 0
-        return planned_runs(tuning.runs, tuning.width) + ablation
+        return ablation_runs(entry.encoder, self.spec.tuning.ablation)
+
+    def tuning_runs(self, entry: Entry) -> int:
+        """At most. It leaves the search out if only a time limits that."""
+        plan = self.plans.get(entry)
+        return (plan.budget.runs if plan and plan.counted else 0) + self.ablation_runs(entry)
 
     @property
     def benchmark_runs(self) -> int:
@@ -90,9 +101,14 @@ class Study:
                 params=entry.params,
                 budget=entry.budget.limits(),
                 tuned_from=entry.tuned_from,
-                tuned=entry.cube is not None,
+                tuned=plan is not None,
+                deterministic=entry.given.deterministic,
+                cost_is_time=entry.given.cost_is_time,
+                search_key=plan.search_key if plan else None,
+                budget_key=plan.budget_key if plan else None,
             )
             for entry in self.entries
+            for plan in [self.plans.get(entry)]
         ]
         train, test = set(self.train), set(self.test)
         instances = [
@@ -111,10 +127,18 @@ class Study:
         decisive = self.spec.model_dump(
             exclude={"name", "instances", "limits"}, exclude_defaults=True
         )
-        facts = json.dumps(
-            [decisive, *(f.model_dump(exclude_defaults=True) for f in (*entries, *instances))],
-            sort_keys=True,
+        # These two follow from other keys if they are left out, so to state them can matter.
+        tuning = self.spec.tuning
+        timed = tuning.cpu_seconds or tuning.wall_seconds
+        if timed or any(entry.budget.seconds for entry in self.plans):
+            stated = tuning.model_fields_set & ({"runs", "width"} if timed else {"width"})
+            for key in stated:
+                decisive.setdefault("tuning", {})[key] = getattr(tuning, key)
+        derived = {"search_key", "budget_key"}
+        parts = (
+            f.model_dump(exclude_defaults=True, exclude=derived) for f in (*entries, *instances)
         )
+        facts = json.dumps([decisive, *parts], sort_keys=True)
         packages = ("rosterlab", "optuna", "cmaes", "numpy", "numba", "highspy", "ray", "mlflow")
         return Manifest(
             name=self.name,
@@ -124,6 +148,7 @@ class Study:
             seeds=self.spec.benchmark.seeds,
             planned_runs=self.planned_runs,
             goal=self.spec.tuning.goal,
+            par=tuning.par,
             entries=entries,
             instances=instances,
             study_file=self.text,
@@ -131,11 +156,11 @@ class Study:
         )
 
 
-def load_study(study: PathLike, workspace: Workspace) -> Study:
+def load_study(study: PathLike, workspace: Workspace, width: int | str | None = None) -> Study:
     path = find_study_file(study)
     if is_scenario(path):
         scenario = read_scenario(path)
-        spec = checked_spec(scenario.spec, path)
+        spec = with_width(checked_spec(scenario.spec, path), width)
         return define_study(
             str(spec.name),
             spec,
@@ -144,6 +169,7 @@ def load_study(study: PathLike, workspace: Workspace) -> Study:
             lambda: _roles(scenario.train, scenario.test),
         )
     spec, text = read_spec(path)
+    spec = with_width(spec, width)
 
     def instances() -> tuple[list[Instance], list[Instance]]:
         train, test = (_instances(spec, role, path, workspace) for role in ("train", "test"))
@@ -169,7 +195,7 @@ def define_study(
         for number, solver in enumerate(spec.solvers, start=1):
             with at_place(f"solvers[{number}] ({solver.label or solver.name})"):
                 entries += make_entries(spec, solver, family, path.parent)
-        _check_runs(sum(spec.tuning.runs - 1 for entry in entries if entry.cube))
+        _check_runs(sum(spec.tuning.runs - 1 for entry in entries if entry.encoder))
         train, test = instances()
         runners = {e.code_hash: e.solver for e in entries if isinstance(e.solver, Runner)}
         study = Study(
@@ -238,7 +264,7 @@ def _roles(train: list[Instance], test: list[Instance]) -> tuple[list[Instance],
 def _check(study: Study) -> None:
     if not study.test:
         raise InputError("instances: give train, test or both.")
-    if not study.train and any(entry.cube for entry in study.entries):
+    if not study.train and any(entry.encoder for entry in study.entries):
         raise InputError("instances.train is empty, so there is nothing to tune on.")
     for name, count in Counter(instance.id for instance in study.instances).items():
         if count > 1:
@@ -257,12 +283,16 @@ def _check_runs(runs: int) -> None:
 
 
 def _check_targets(study: Study) -> None:
-    for entry in (entry for entry in study.entries if entry.cube):
+    for entry in (entry for entry in study.entries if entry.encoder):
         if isinstance(entry.solver, Runner) and entry.budget.seconds is None:
             raise InputError(
                 f'tuning.goal is "time", so {entry.label} needs a budget with seconds: its runner '
                 "is told each cap as BOUND."
             )
+        # With no target at all, an executable has solved an instance when it ends in time.
+        aimless = entry.budget.target is None and not entry.budget.stop_at_best_known
+        if aimless and isinstance(entry.solver, Runner):
+            continue
         for instance in study.instances:
             if entry.budget.for_instance(instance.best_known).target is None:
                 raise InputError(

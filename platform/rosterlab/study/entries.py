@@ -9,7 +9,7 @@ from rosterlab.contract import Budget, Family, InputError, Params, Solver
 from rosterlab.execution.task import code_hash
 from rosterlab.study.executables import make_runner, with_choices_as_text
 from rosterlab.study.spec import SolverSpec, StudySpec
-from rosterlab.tuning.cube import Cube
+from rosterlab.tuning.encoder import SpaceEncoder
 
 log = logging.getLogger(__name__)
 
@@ -21,20 +21,23 @@ _FOR_RUNNERS = {
     "folder",
     "depends_on",
     "instance_format",
+    "cost_is_time",
 }
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class Entry:
-    """A line of the leaderboard. A tuned entry has a `cube`, and starts from `params`."""
+    """A line of the leaderboard. A tuned entry has an `encoder`, and starts from `params`."""
 
     label: str
+    #: Its table in the study file.
+    given: SolverSpec
     solver_name: str
     solver: Solver
     code_hash: str
     params: Params
     budget: Budget
-    cube: Cube | None = None
+    encoder: SpaceEncoder | None = None
     tuned_from: str | None = None
 
 
@@ -59,6 +62,7 @@ def make_entries(spec: StudySpec, given: SolverSpec, family: Family, beside: Pat
     starts = [values | given.params for values in initial or [{}]]
     first = Entry(
         label=label,
+        given=given,
         solver_name=given.name,
         solver=solver,
         code_hash=code_hash(family, solver),
@@ -72,23 +76,27 @@ def make_entries(spec: StudySpec, given: SolverSpec, family: Family, beside: Pat
             for n, values in enumerate(starts[1:], start=2)
         ),
     ]
-    cube = _cube(given, solver, starts[0])
+    encoder = _encoder(given, solver, starts[0])
     if not initial:
         # Such an executable has no defaults, so an entry that is not tuned must give every value.
-        untuned = cube.reachable - {p.name for p in cube.parameters} if cube else set(first.params)
+        untuned = (
+            encoder.reachable - {p.name for p in encoder.parameters}
+            if encoder
+            else set(first.params)
+        )
         for name in sorted(untuned - given.params.keys()):
             raise InputError(
                 f"{name} has no default. Set it in params, tune it, or give a configurations_file."
             )
-        plain = [] if cube else plain
+        plain = [] if encoder else plain
     for entry in plain:
         if solver.space.forbids(entry.params):
             raise InputError(f"the settings of {entry.label} are forbidden.")
-    if cube is None:
+    if encoder is None:
         return plain
-    start = cube.space.resolve()
-    cube.start(start)
-    if plain and cube.space.forbids(start):
+    start = encoder.space.resolve()
+    encoder.start(start)
+    if plain and encoder.space.forbids(start):
         raise InputError("moved into the ranges, the defaults are forbidden.")
     return [
         *plain,
@@ -96,13 +104,13 @@ def make_entries(spec: StudySpec, given: SolverSpec, family: Family, beside: Pat
             first,
             label=f"{label}-tuned",
             params=start,
-            cube=cube,
+            encoder=encoder,
             tuned_from=label if plain else None,
         ),
     ]
 
 
-def _cube(given: SolverSpec, solver: Solver, values: Params) -> Cube | None:
+def _encoder(given: SolverSpec, solver: Solver, values: Params) -> SpaceEncoder | None:
     if given.tune is True:
         tuned = [p.name for p in solver.space if p.tuned and p.name not in given.params]
     else:
@@ -117,7 +125,7 @@ def _cube(given: SolverSpec, solver: Solver, values: Params) -> Cube | None:
     # Tuning starts from the entry's own values, moved into the ranges if need be.
     starts = [replace(p, default=values.get(p.name, p.default)) for p in solver.space]
     narrowed = [p.narrow(given.ranges[p.name]) if p.name in given.ranges else p for p in starts]
-    cube = Cube(solver.space.replacing(narrowed), tuned, given.params.keys())
-    if not cube.reachable & set(tuned):
+    encoder = SpaceEncoder(solver.space.replacing(narrowed), tuned, given.params.keys())
+    if not encoder.reachable & set(tuned):
         log.warning("%s: with its params, none of the tuned parameters is ever active.", given.name)
-    return cube
+    return encoder

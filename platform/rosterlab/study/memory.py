@@ -3,63 +3,53 @@
 import json
 import secrets
 import time
-from typing import Any, NamedTuple
+from collections.abc import Mapping
+from typing import Any
 
 from rosterlab.contract.measure import Outcome, Status
 from rosterlab.execution.task import Host
 from rosterlab.records.ledger import Ledger
 from rosterlab.records.revision import Listed, Revision
+from rosterlab.study.checkpoint import Checkpoint
 from rosterlab.study.definition import Study
-from rosterlab.study.work import Request
-from rosterlab.tuning.scores import FEASIBLE, INFEASIBLE, NO_SOLUTION, Score
+from rosterlab.study.requests import CachedRun, Request
+from rosterlab.study.tuning_feed import TuningFeed
 
-# A killed driver loses the runs of this many seconds.
-_SAVE_EVERY = 0.7
+# A killed driver loses the runs of this many seconds. Once they hold `_WORTH_SAVING` seconds of
+# work, they are saved at once, if saving then takes no more than its share of the driver's time.
+_SAVE_EVERY, _WORTH_SAVING, _SAVING_SHARE = 0.7, 1.0, 0.1
 _MOST_UNSAVED = 5000
 
 
-class Known(NamedTuple):
-    id: int
-    ok: bool
-    feasible: bool
-    objective: float | None
-    seconds: float
-
-    @property
-    def score(self) -> Score:
-        return (
-            Score(NO_SOLUTION, 0.0)
-            if self.objective is None
-            else Score(FEASIBLE if self.feasible else INFEASIBLE, self.objective)
-        )
-
-
-def recall(ledger: Ledger, study: Study, *, retry_failed: bool) -> dict[str, Known]:
+def recall(ledger: Ledger, study: Study, *, retry_failed: bool) -> dict[str, CachedRun]:
     """By run key: the first run that succeeded, or else the last that failed."""
     rows = ledger.by_work(
         {entry.code_hash for entry in study.entries},
         {instance.content_hash for instance in study.instances},
         ("run_key", "status", "feasible", "objective", "seconds", "finished"),
     )
-    known: dict[str, Known] = {}
+    known: dict[str, CachedRun] = {}
     for batch in rows.sort_by("finished").drop_columns("finished").to_batches(50_000):
         for row, key, status, *rest in zip(*batch.to_pydict().values(), strict=True):
             ok = status == Status.OK
             if (ok or not retry_failed) and not (key in known and known[key].ok):
-                known[key] = Known(row, ok, *rest)
+                known[key] = CachedRun(row, ok, *rest)
     return known
 
 
 class Recorder:
-    """Saves runs to the ledger first and lists them after, so a listed run is never missing."""
+    """Saves proposals, then their runs, and then lists those, so that each finds what it needs."""
 
-    def __init__(self, ledger: Ledger, revision: Revision) -> None:
-        self._ledger, self._revision = ledger, revision
+    def __init__(
+        self, ledger: Ledger, revision: Revision, checkpoints: Mapping[TuningFeed, Checkpoint]
+    ) -> None:
+        self._ledger, self._revision, self._checkpoints = ledger, revision, checkpoints
         self._rows: list[dict[str, Any]] = []
         self._listed: list[Listed] = []
         self._saved = time.monotonic()
+        self._unsaved_seconds = self._saving_takes = 0.0
 
-    def record(self, request: Request, outcome: Outcome, host: Host) -> Known:
+    def record(self, request: Request, outcome: Outcome, host: Host) -> CachedRun:
         task = request.task
         steps, seconds, values = zip(*outcome.trace, strict=True) if outcome.trace else ((), (), ())
         row: dict[str, Any] = vars(outcome) | {
@@ -84,7 +74,8 @@ class Recorder:
             "finished": int(time.time() * 1000),
         }
         self._rows.append(row)
-        return Known(
+        self._unsaved_seconds += outcome.seconds
+        return CachedRun(
             row["id"],
             outcome.status is Status.OK,
             outcome.feasible,
@@ -92,21 +83,28 @@ class Recorder:
             outcome.seconds,
         )
 
-    def enlist(self, request: Request, known: Known) -> None:
+    def enlist(self, request: Request, known: CachedRun) -> None:
         place = request.phase, request.entry.label, request.instance.id, request.position
         self._listed.append(Listed(known.id, request.task.key, *place, request.trial))
 
     def save_if_due(self) -> bool:
-        due = time.monotonic() - self._saved > _SAVE_EVERY or len(self._listed) > _MOST_UNSAVED
+        since = time.monotonic() - self._saved
+        dear = self._unsaved_seconds >= _WORTH_SAVING and since * _SAVING_SHARE > self._saving_takes
+        due = dear or since > _SAVE_EVERY or len(self._listed) > _MOST_UNSAVED
         if due:
             self.save()
         return due
 
     def save(self) -> None:
-        self._saved = time.monotonic()
+        self._saved, self._unsaved_seconds = time.monotonic(), 0.0
+        for feed, checkpoint in self._checkpoints.items():
+            checkpoint.save(feed.tuner.events)
         if self._rows:
             self._ledger.append(self._rows)
             self._rows = []
             self._ledger.compact()
         listed, self._listed = self._listed, []
         self._revision.list_runs(listed)
+        for feed in self._checkpoints:
+            self._revision.list_trials(feed.entry.label, feed.log.take())
+        self._saving_takes = time.monotonic() - self._saved

@@ -9,7 +9,6 @@ from rich import progress as bars
 from rich.console import Console
 
 from rosterlab.records.revision import BENCHMARK, TUNE
-from rosterlab.study.definition import Study
 
 _LINE_EVERY = 10.0
 
@@ -31,14 +30,8 @@ class Tally:
     reused: int = 0
     failed: int = 0
     workers: int = 0
-
-    @classmethod
-    def of(cls, study: Study) -> Self:
-        planned = Counter(
-            {(TUNE, entry.label): study.tuning_runs(entry) for entry in study.entries}
-        )
-        planned.update({(BENCHMARK, entry.label): study.benchmark_runs for entry in study.entries})
-        return cls(+planned)
+    #: How each tuning stands, by its entry.
+    tunings: dict[str, dict[str, Any]] = field(default_factory=dict)
 
     def seconds_left(self) -> float | None:
         if not self.workers or not self.executed:
@@ -53,9 +46,11 @@ class Tally:
     def snapshot(self) -> dict[str, Any]:
         return {
             "done": self.done.total(),
+            "runs": self.planned.total(),
             "failed": self.failed,
             "workers": self.workers,
             "seconds_left": self.seconds_left(),
+            "tunings": self.tunings,
         }
 
 
@@ -112,7 +107,7 @@ class Display:
     def _bar(self, title: str, done: int, total: int | None, note: str) -> None:
         if title not in self._tasks:
             self._tasks[title] = self._bars.add_task(title, total=total, note=note)
-        self._bars.update(self._tasks[title], completed=done, note=note)
+        self._bars.update(self._tasks[title], completed=done, total=total, note=note)
 
     def _line(self, line: str) -> None:
         if self._bars.disable and time.monotonic() - self._said > _LINE_EVERY:

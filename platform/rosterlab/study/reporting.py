@@ -11,6 +11,7 @@ import pandas as pd
 from rosterlab.analysis.curves import modest_target, over_time
 from rosterlab.analysis.pairs import within_instances
 from rosterlab.analysis.scores import Scores
+from rosterlab.catalog.plugins import EXTERNAL
 from rosterlab.contract import InputError
 from rosterlab.files import write_whole
 from rosterlab.records.ledger import Ledger
@@ -18,6 +19,7 @@ from rosterlab.records.revision import Revision, join
 from rosterlab.records.study_folder import BEST, LEADERBOARD, PICTURES, REPORT, TUNING, reference_to
 from rosterlab.study.results import budgets
 from rosterlab.study.standings import Standings, standings
+from rosterlab.study.tuning_notes import ending
 from rosterlab.workspace import Workspace
 from rosterlab_dashboards.exports import plain_rows
 from rosterlab_dashboards.report import Contents, Tuned, figure_files, report_html
@@ -71,7 +73,7 @@ def _contents(ledger: Ledger, revision: Revision, standing: Standings) -> Conten
     return Contents(
         name=manifest.name,
         subtitle=f"{standing.title.partition(': ')[2].capitalize()}, "
-        f"{manifest.planned_runs:,} runs in "
+        f"{revision.runs:,} runs in "
         f"all. Started {day}.",
         verdicts=standing.verdicts,
         notes=standing.notes,
@@ -82,9 +84,13 @@ def _contents(ledger: Ledger, revision: Revision, standing: Standings) -> Conten
         pairs=comparison.pairs,
         critical_difference=comparison.friedman.critical_difference,
         runs=scores.runs[["entry", "gap", "feasible"]],
-        curves=over_time(_with_traces(ledger, scores.runs), near),
+        times=standing.times.runs[["entry", "solved", "time"]] if standing.times else None,
+        # An executable shows nothing of its way to a solution.
+        curves=pd.DataFrame()
+        if standing.times and manifest.family == EXTERNAL
+        else over_time(_with_traces(ledger, scores.runs), near),
         near=near,
-        tuned=_tunings(revision, scores),
+        tuned=_tunings(revision, standing.times or scores),
         solution=revision.read_json(PICTURES),
         failures=_failures(ledger, revision),
         setup=pd.DataFrame(setup, columns=["Entry", "Solver", "Code", "Budget", "Parameters"]),
@@ -116,6 +122,8 @@ def _tunings(revision: Revision, scores: Scores) -> list[Tuned]:
             defaults=params[entry.tuned_from] if entry.tuned_from else {},
             params=best[entry.label],
             trials=pd.DataFrame(summaries[entry.label]["trials"]),
+            ending=ending(entry.label, summaries[entry.label]),
+            trajectory=pd.DataFrame(summaries[entry.label].get("trajectory", [])),
             importance=summaries[entry.label]["importance"],
             ablation=summaries[entry.label]["ablation"],
             measure="seconds" if revision.manifest.goal == "time" else "objective",

@@ -7,7 +7,6 @@ from pathlib import Path
 import pandas as pd
 import pyarrow.compute as pc
 
-from rosterlab.analysis.speed import speed_verdict
 from rosterlab.catalog.plugins import EXTERNAL
 from rosterlab.contract import Budget, InputError
 from rosterlab.foreign.scenario import is_scenario, scenario_name
@@ -15,6 +14,8 @@ from rosterlab.records.ledger import Ledger
 from rosterlab.records.revision import BENCHMARK, Manifest, Revision, join
 from rosterlab.records.study_folder import open_revision, reference_to, study_names
 from rosterlab.study.spec import read_spec
+from rosterlab.study.timing import ranks_by_time, with_times
+from rosterlab.study.tuning_notes import tuning_notes
 from rosterlab.workspace import PathLike, Workspace
 
 log = logging.getLogger(__name__)
@@ -45,7 +46,7 @@ def load_runs(
             "%s is not finished: these are %d of its %d runs.",
             name,
             len(listing),
-            revision.manifest.planned_runs,
+            revision.runs,
         )
     if phase is not None:
         listing = listing.filter(pc.field("phase") == phase).drop_columns("run_key")
@@ -70,23 +71,11 @@ def benchmark_results(workspace: Workspace, revision: Revision) -> pd.DataFrame:
         raise InputError(
             f"{reference_to(revision)} has no benchmark run yet. See `rosterlab status`."
         )
-    return results
+    return with_times(revision.manifest, results) if ranks_by_time(revision.manifest) else results
 
 
 def budgets(manifest: Manifest) -> dict[str, str]:
     return {entry.label: str(Budget(**entry.budget)) for entry in manifest.entries}
-
-
-def speed_verdicts(manifest: Manifest, results: pd.DataFrame) -> list[str]:
-    """A sentence for each entry that was tuned for time."""
-    verdicts = []
-    for entry in (e for e in manifest.entries if e.tuned and manifest.goal == "time"):
-        budget = Budget(**entry.budget)
-        targets = {i.id: budget.for_instance(i.best_known).target for i in manifest.instances}
-        above = results["objective"] - results["instance"].map(targets).astype(float)
-        runs = results.assign(reached=results["feasible"] & (above <= 1e-9))
-        verdicts.append(speed_verdict(runs, entry.label, entry.tuned_from))
-    return verdicts
 
 
 def caveats(revision: Revision) -> list[str]:
@@ -96,15 +85,12 @@ def caveats(revision: Revision) -> list[str]:
     if not revision.finished:
         notes.append(f"{manifest.name} is not finished, so these figures will change.")
     if any(entry.tuned for entry in manifest.entries) and any(i.train for i in tested):
+        fresh = " with fresh seeds" * any(e.tuned and not e.deterministic for e in manifest.entries)
         notes.append(
-            f"{manifest.name} has no test instances: tuning is judged on its training instances "
-            "with fresh seeds, and the result holds for those only."
+            f"{manifest.name} has no test instances: tuning is judged on its training instances"
+            f"{fresh}, and the result holds for those only."
         )
-    if manifest.goal == "time":
-        notes.append(
-            "The table ranks by objective. In the time to the target, a run that misses it counts "
-            "as twice the longest run on its instance."
-        )
+    notes += tuning_notes(revision)
     if manifest.family == EXTERNAL:
         notes.append("The costs are unverified: they are what the executable printed.")
     if generated := sum(instance.generated for instance in tested):

@@ -14,22 +14,23 @@ from rosterlab.files import write_whole
 from rosterlab.parquet import DamagedFileError
 from rosterlab.records.ledger import Ledger
 from rosterlab.records.mirror import Mirror
-from rosterlab.records.revision import Revision, join
+from rosterlab.records.revision import PROGRESS, Revision, join
 from rosterlab.records.study_folder import (
     BEST,
     OPTUNA,
     PICTURES,
     PRODUCTS,
-    PROGRESS,
     TUNING,
     StudyFolder,
 )
+from rosterlab.study.checkpoint import Checkpoint, checkpoint_file, recall_past
 from rosterlab.study.definition import Study
 from rosterlab.study.errors import StudyError
-from rosterlab.study.memory import Known, Recorder, recall
+from rosterlab.study.memory import Recorder, recall
 from rosterlab.study.pictures import picture_best_run
 from rosterlab.study.progress import Display, Tally
 from rosterlab.study.reporting import write_products
+from rosterlab.study.requests import CachedRun
 from rosterlab.study.scheduler import HopelessError, Scheduler
 from rosterlab.study.work import Work
 from rosterlab.tuning.ablation import describe
@@ -58,13 +59,13 @@ def run_study(study: Study, workspace: Workspace, options: Options) -> Revision:
     with folder.claim(), Display(shown=options.progress) as display:
         known = recall(ledger, study, retry_failed=options.retry_failed)
         revision = _choose_revision(study, folder, ledger, options, display)
-        revision.journal.unlink(missing_ok=True)
+        revision.clear_journals()
         with Mirror(workspace, revision, options.tracking_uri) as mirror:
             if revision.finished:
-                display.say(f"0 runs executed, {revision.manifest.planned_runs:,} reused.")
+                display.say(f"0 runs executed, {revision.runs:,} reused.")
             else:
                 try:
-                    _execute(study, revision, ledger, known, options, display)
+                    _execute(study, folder, revision, ledger, known, options, display)
                 except HopelessError as error:
                     mirror.finish()
                     raise _hopeless(ledger, *error.args) from None
@@ -87,6 +88,8 @@ def _choose_revision(
     reason = None
     if latest.manifest.fingerprint != manifest.fingerprint:
         reason = "The study, its instances or its solvers have changed"
+    elif not latest.finished and any(e.tuned and not e.search_key for e in latest.manifest.entries):
+        reason = "An earlier release's tuner began this study"
     elif latest.finished or options.retry_failed:
         try:
             listing = latest.listing()
@@ -106,12 +109,19 @@ def _choose_revision(
 
 def _execute(
     study: Study,
+    folder: StudyFolder,
     revision: Revision,
     ledger: Ledger,
-    known: dict[str, Known],
+    known: dict[str, CachedRun],
     options: Options,
     display: Display,
 ) -> None:
+    earlier = [other for other in folder.revisions() if other.number < revision.number]
+    files = {entry: checkpoint_file(revision, entry.label) for entry in study.plans}
+    work = Work(study, {e: recall_past(study.plans[e], files[e], earlier) for e in files})
+    checkpoints = {
+        feed: Checkpoint(files[feed.entry], keep=feed.plan.follows_record) for feed in work.feeds
+    }
     with ExitStack() as stack:
 
         def open_pool() -> "Pool":
@@ -127,13 +137,14 @@ def _execute(
             revision.write_json(PROGRESS, tally.snapshot())
             display.show_runs(tally)
 
-        scheduler = Scheduler(study, known, Recorder(ledger, revision), open_pool)
-        display.say(f"Study {study.name}: {study.planned_runs:,} runs.")
+        recorder = Recorder(ledger, revision, checkpoints)
+        scheduler = Scheduler(study, work, known, recorder, open_pool)
+        display.say(f"Study {study.name}: {_extent(study)}.")
         display.show_runs(scheduler.tally)
         scheduler.run(report)
 
     ledger.compact(above=1)
-    _keep_tunings(study, scheduler.work, revision)
+    _keep_tunings(work, revision)
     revision.write_json(PICTURES, picture_best_run(study, revision, ledger))
     revision.finish()
     tally = scheduler.tally
@@ -146,17 +157,25 @@ def _execute(
         )
 
 
-def _keep_tunings(study: Study, work: Work, revision: Revision) -> None:
+def _extent(study: Study) -> str:
+    runs, plans = f"{study.planned_runs:,} runs", study.plans.values()
+    if not all(plan.counted for plan in plans):
+        return f"tuning until its time is up, and {runs}"
+    early = any(plan.budget.timed or e.given.deterministic for e, plan in study.plans.items())
+    return f"at most {runs}" if early else runs
+
+
+def _keep_tunings(work: Work, revision: Revision) -> None:
     journal, summaries, best = Journal(), {}, {}
-    for entry in study.entries:
-        if entry.cube is not None:
-            tuning, parameters = work.tunings[entry], entry.cube.parameters
-            summaries[entry.label] = summarise(tuning, parameters) | {
-                "finished": time.time(),
-                "ablation": describe(tuning.ablation, by_time=study.spec.tuning.goal == "time"),
-            }
-            journal.add(entry.label, summaries[entry.label], parameters)
-            best[entry.label] = tuning.winner.params
+    for feed in work.feeds:
+        label, tuner, encoder = feed.entry.label, feed.tuner, feed.entry.encoder
+        assert encoder is not None and tuner.winner is not None and feed.path is not None
+        summaries[label] = summarise(tuner, encoder.parameters) | {
+            "finished": time.time(),
+            "ablation": describe(feed.path, tuner.goal),
+        }
+        journal.add(label, summaries[label], encoder.parameters)
+        best[label] = tuner.winner.params
     if best:
         write_whole(revision.folder / OPTUNA, journal.text())
         revision.write_json(TUNING, summaries)

@@ -1,18 +1,24 @@
 """The driver's loop: answer each request from the ledger if it can be, and by a worker if not."""
 
+import time
 from collections.abc import Callable
 from typing import TYPE_CHECKING
 
 from rosterlab.study.definition import Study
-from rosterlab.study.memory import Known, Recorder
+from rosterlab.study.idleness import IdleWatch
+from rosterlab.study.memory import Recorder
 from rosterlab.study.progress import Tally
-from rosterlab.study.work import Request, Work
+from rosterlab.study.requests import CachedRun, Request
+from rosterlab.study.work import Work
 
 if TYPE_CHECKING:
     from rosterlab.execution.pool import Pool
 
-_QUEUE_LENGTH, _AT_ONCE = 4000, 500
-_POLL_SECONDS = 0.1
+_QUEUE_LENGTH = 4000
+# For so long requests are placed before workers are served, and then their results are waited for.
+_PLACING_SECONDS, _POLL_SECONDS = 0.03, 0.1
+# Shorter runs are waited for, and none is done on a guess.
+_WORTH_A_GUESS = 0.1
 _FAILURES_TO_STOP_WAITING = 2000
 _FAILURES_TO_GIVE_UP, _INSTANCES_TO_GIVE_UP = 6, 12
 
@@ -25,63 +31,100 @@ class Scheduler:
     def __init__(
         self,
         study: Study,
-        known: dict[str, Known],
+        work: Work,
+        known: dict[str, CachedRun],
         recorder: Recorder,
         open_pool: Callable[[], "Pool"],
     ) -> None:
-        self.work, self.tally = Work(study), Tally.of(study)
-        self._study, self._known, self._recorder = study, known, recorder
+        self.tally = Tally(work.planned())
+        self._study, self._work, self._known, self._recorder = study, work, known, recorder
         # Opened at the first run that is not known, so that repeating a study starts no Ray.
         self._open_pool = open_pool
         self._pool: Pool | None = None
-        self._waiting: dict[str, list[Request]] = {}
+        #: By run key: the request that started the run, and those that the study is waiting with.
+        self._waiting: dict[str, tuple[Request, list[Request]]] = {}
+        self._unanswered = 0
+        self._done_ahead: set[str] = set()
+        self._watch = IdleWatch(work.feeds)
         self._ever_succeeded = any(run.ok for run in known.values())
         self._failed_solvers: set[str] = set()
         self._failed_instances: set[str] = set()
 
     def run(self, report: Callable[[Tally], None]) -> None:
         try:
-            while self.tally.done.total() < self.tally.planned.total():
+            while self._unanswered or not self._work.exhausted:
                 self._step()
                 if self._recorder.save_if_due():
-                    report(self.tally)
+                    self._report(report)
+        except KeyboardInterrupt:
+            self._recorder.save()
+            self._report(report)
+            raise
         finally:
             self._recorder.save()
+        self._report(report)
+
+    def _report(self, report: Callable[[Tally], None]) -> None:
+        self.tally.planned = self._work.planned()
+        self.tally.tunings = {feed.entry.label: feed.progress() for feed in self._work.feeds}
         report(self.tally)
 
     def _step(self) -> None:
-        urgent, self.work.urgent = self.work.urgent, []
-        self._place(urgent, urgent=True)
-        room = _QUEUE_LENGTH - (self._pool.queued if self._pool else 0)
-        self._place(self.work.benchmark_requests(min(room, _AT_ONCE)), urgent=False)
+        until, more = time.monotonic() + _PLACING_SECONDS, True
+        while more and time.monotonic() < until:
+            more = self._place_next()
         if self._pool is None or not self._waiting:
             return
-        more_to_place = self.work.urgent or (self.work.has_benchmarks and room > _AT_ONCE)
-        for task, outcome, host in self._pool.collect(0 if more_to_place else _POLL_SECONDS):
-            first, *others = self._waiting.pop(task.key)
+        pool, began, runs = self._pool, time.monotonic(), len(self._waiting)
+        pool.wanted = self._work.elastic
+        finished = pool.collect(0 if more else _POLL_SECONDS)
+        if pool.workers:
+            self._watch.waited(time.monotonic() - began, runs=runs, cores=pool.cores)
+        for task, outcome, host in finished:
+            first, requests = self._waiting.pop(task.key)
             known = self._known[task.key] = self._recorder.record(first, outcome, host)
             self.tally.executed += 1
-            self.tally.reused += len(others)
-            for request in (first, *others):
+            self.tally.reused += len(requests[1:])
+            self._unanswered -= len(requests)
+            if not requests:
+                self._done_ahead.add(task.key)
+            for request in requests:
                 self._answer(request, known)
-        self.tally.workers = self._pool.workers
+        self.tally.workers = pool.workers
 
-    def _place(self, requests: list[Request], *, urgent: bool) -> None:
-        tasks = []
-        for request in requests:
-            key = request.task.key
-            if key in self._known:
-                self.tally.reused += 1
-                self._answer(request, self._known[key])
-                continue
-            if key not in self._waiting:
-                tasks.append(request.task)
-            self._waiting.setdefault(key, []).append(request)
-        if tasks:
+    def _place_next(self) -> bool:
+        """Returns whether there was a run to place."""
+        work, pool = self._work, self._pool
+        request = work.due()
+        if request is None and not work.tuning:
+            request = work.benchmark_run() if not pool or pool.queued < _QUEUE_LENGTH else None
+        elif request is None and (not pool or pool.room > 0):
+            request = work.for_free_worker()
+            if request is None and pool and pool.usual_seconds > _WORTH_A_GUESS:
+                guess = work.likely_run()
+                if guess is not None and guess.task.key not in self._known:
+                    self._start(guess)
+                return guess is not None
+        if request is None:
+            return False
+        if (key := request.task.key) in self._known:
+            self.tally.reused += key not in self._done_ahead
+            self._done_ahead.discard(key)
+            self._answer(request, self._known[key])
+        else:
+            self._start(request).append(request)
+            self._unanswered += 1
+        return True
+
+    def _start(self, request: Request) -> list[Request]:
+        """Have the run done, unless it is under way. Returns the requests that wait for it."""
+        if request.task.key not in self._waiting:
             self._pool = self._pool or self._open_pool()
-            self._pool.submit(tasks, urgent=urgent)
+            self._pool.submit([request.task])
+            self._waiting[request.task.key] = request, []
+        return self._waiting[request.task.key][1]
 
-    def _answer(self, request: Request, known: Known) -> None:
+    def _answer(self, request: Request, known: CachedRun) -> None:
         tally, label = self.tally, request.entry.label
         self._recorder.enlist(request, known)
         tally.done[request.phase, label] += 1
@@ -90,13 +133,13 @@ class Scheduler:
         if tally.failed == tally.done.total() and not self._ever_succeeded:
             self._give_up_if_hopeless(request, known)
         if request.done is not None:
-            request.done(known.score, known.seconds)
+            request.done(known)
 
-    def _give_up_if_hopeless(self, request: Request, known: Known) -> None:
+    def _give_up_if_hopeless(self, request: Request, known: CachedRun) -> None:
         """One bad solver or a few bad instances are not enough to end a study."""
         self._failed_solvers.add(request.entry.solver_name)
         self._failed_instances.add(request.instance.id)
-        if self.tally.failed == self.tally.planned.total() or (
+        if self.tally.failed == self._work.planned().total() or (
             self.tally.failed >= _FAILURES_TO_GIVE_UP
             and self._failed_solvers == {entry.solver_name for entry in self._study.entries}
             and len(self._failed_instances) >= min(_INSTANCES_TO_GIVE_UP, len(self._study.test))

@@ -15,6 +15,7 @@ from rosterlab.workspace import PathLike, bundled, expanded
 
 FEWEST_RUNS = 8
 MOST_SEEDS = 100_000
+MOST_WIDTH = 100_000
 MOST_RUNS = 10_000_000
 
 # tomllib takes time in the square of a key's parts.
@@ -52,9 +53,15 @@ class BudgetSpec(_Section):
 
 class TuningSpec(_Section):
     runs: int = Field(default=1000, ge=FEWEST_RUNS, le=MOST_RUNS)
-    width: int = Field(default=16, ge=2, le=100_000)
+    cpu_seconds: float | None = Field(default=None, gt=0)
+    wall_seconds: float | None = Field(default=None, gt=0)
+    width: Annotated[int, Field(ge=2, le=MOST_WIDTH)] | Literal["auto"] = 16
+    statistic: Literal["rank", "mean"] | None = None
     sampler: Literal["auto", "cma", "genetic", "tpe", "random"] = "auto"
     goal: Literal["quality", "time"] = "quality"
+    par: float = Field(default=10, ge=1, le=1e6)
+    capping: bool = True
+    cap_digits: int | None = Field(default=None, ge=0, le=15)
     ablation: int = Field(default=0, ge=0, le=10_000)
 
 
@@ -74,6 +81,7 @@ class SolverSpec(_Section):
     tune: bool | list[str] = False
     ranges: dict[str, list[Any]] = {}
     budget: BudgetSpec | None = None
+    deterministic: bool = False
     #: The keys from here on are for an executable.
     runner: _Patterns = []
     parameter_file: str | None = None
@@ -83,6 +91,7 @@ class SolverSpec(_Section):
     folder: str = "."
     depends_on: _Patterns = []
     instance_format: str | None = None
+    cost_is_time: bool = False
 
 
 class StudySpec(_Section):
@@ -139,6 +148,18 @@ def checked_spec(content: dict[str, Any], path: Path) -> StudySpec:
         raise InputError(f"{path}: {_explain(fault)}") from error
 
 
+def with_width(spec: StudySpec, width: int | str | None) -> StudySpec:
+    """The study with this as its `tuning.width`, if it is given."""
+    if width is None:
+        return spec
+    stated = spec.tuning.model_dump(exclude_unset=True)
+    try:
+        tuning = TuningSpec.model_validate(stated | {"width": width})
+    except ValidationError:
+        raise InputError(f"width is {width}, but must {_wanted('tuning.width', None)}.") from None
+    return spec.model_copy(update={"tuning": tuning})
+
+
 def _explain(fault: Any) -> str:
     section: type[BaseModel] | None = StudySpec
     parent, key = StudySpec, ""
@@ -164,4 +185,6 @@ def _explain(fault: Any) -> str:
 def _wanted(key: str, fault: Any) -> str:
     if key.endswith(".tune"):
         return "be true, false or a list of parameters"
+    if key == "tuning.width":
+        return f'be "auto", or a whole number from 2 to {MOST_WIDTH:,}'
     return _KINDS.get(fault["type"]) or fault["msg"].partition("should ")[2].partition(" after")[0]

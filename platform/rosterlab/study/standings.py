@@ -9,10 +9,13 @@ import pandas as pd
 
 from rosterlab.analysis.leaderboard import Leaderboard, by_instance, leaderboard
 from rosterlab.analysis.scores import Scores, count_of, score
+from rosterlab.analysis.speed import speed_verdict, time_scores
 from rosterlab.catalog.plugins import EXTERNAL
 from rosterlab.records.revision import Revision
 from rosterlab.records.study_folder import reference_to
-from rosterlab.study.results import benchmark_results, budgets, caveats, speed_verdicts
+from rosterlab.study.results import benchmark_results, budgets, caveats
+from rosterlab.study.timing import ranks_by_time
+from rosterlab.study.tuning_notes import worse_means
 from rosterlab.workspace import Workspace
 
 
@@ -26,22 +29,26 @@ class Standings:
     study_of: dict[str, str]
     tuned_from: dict[str, str]
     warnings: list[str]
-    speeds: list[str]
+    #: If entries are ranked by time; and then the tuned ones.
+    times: Scores | None
+    tuned: list[str]
 
     @cached_property
     def board(self) -> Leaderboard:
-        return leaderboard(self.scores, self.tuned_from)
+        return leaderboard(self.scores, self.tuned_from, self.times)
 
     @property
     def verdicts(self) -> list[str]:
-        return [*self.speeds, *self.board.verdicts]
+        times, defaults = self.times, self.tuned_from
+        speeds = [speed_verdict(times, e, defaults.get(e)) for e in self.tuned] if times else []
+        return [*speeds, *self.board.verdicts, *worse_means(times or self.scores, defaults)]
 
     @property
     def notes(self) -> list[str]:
         return self.warnings + self.board.comparison.notes
 
     def table(self, *, per_instance: bool = False) -> pd.DataFrame:
-        rows = by_instance(self.scores) if per_instance else self.board.table
+        rows = by_instance(self.scores, self.times) if per_instance else self.board.table
         return rows.assign(
             verified=self.family != EXTERNAL,
             family=self.family,
@@ -93,7 +100,7 @@ def _merge(
     ]
     # An instance is known by its content, and goes by the name that the first study gives it.
     names = {instance.content_hash: instance.id for instance in reversed(facts)}
-    parts, speeds = [], []
+    parts, tuned = [], []
     study_of: dict[str, str] = {}
     tuned_from: dict[str, str] = {}
     by_budget: dict[str, list[str]] = defaultdict(list)
@@ -104,7 +111,7 @@ def _merge(
             for e in manifest.entries
         }
         results = benchmark_results(workspace, revision)
-        speeds += speed_verdicts(manifest, results)
+        tuned += [shown[entry.label] for entry in manifest.entries if entry.tuned]
         if len(group) > 1:
             ids = {i.id: names.get(i.content_hash) for i in manifest.instances}
             results = results.astype({"entry": str, "instance": str})
@@ -130,6 +137,10 @@ def _merge(
     results = pd.concat(parts, ignore_index=True)
     if len(group) > 1:
         results["best_known"] = results.groupby("instance")["best_known"].transform("min")
+    timed = [ranks_by_time(revision.manifest) for revision in group]
+    if any(timed) and not all(timed):
+        warnings.append("Not all of these studies are about time, so the table ranks by objective.")
+    par = max(revision.manifest.par for revision in group)
     seeds = " or ".join(map(str, sorted({revision.manifest.seeds for revision in group})))
     family = group[0].manifest.family
     size = f"{count_of(len(shared), 'instance')}, {seeds} seed{'s' * (seeds != '1')}"
@@ -140,5 +151,8 @@ def _merge(
         study_of=study_of,
         tuned_from=tuned_from,
         warnings=warnings,
-        speeds=speeds,
+        times=time_scores(results.assign(cutoff=results["cutoff"].max()), par)
+        if all(timed)
+        else None,
+        tuned=tuned,
     )

@@ -1,76 +1,96 @@
-"""The runs that a study wants, step by step."""
+"""The runs that a study wants, and in which order.
 
-from collections import deque
-from collections.abc import Callable, Iterator
-from dataclasses import dataclass, replace
-from itertools import count, islice
+Tuning comes first. Benchmark runs wait for nothing, so they are kept for workers that tuning leaves
+idle: while a final comparison or a step of an ablation waits for its last runs.
+"""
 
-from rosterlab.catalog.instance import Instance
+from collections import Counter, deque
+from collections.abc import Iterator, Mapping
+
 from rosterlab.contract import Params
-from rosterlab.execution.task import Task
 from rosterlab.records.revision import BENCHMARK, TUNE
+from rosterlab.study.checkpoint import Past
 from rosterlab.study.definition import Study
 from rosterlab.study.entries import Entry
-from rosterlab.tuning.ablation import ablate
-from rosterlab.tuning.capping import Caps, timed
-from rosterlab.tuning.race import Proposal, Tuner, Tuning, tune
-from rosterlab.tuning.scores import Score
-
-
-@dataclass(frozen=True, slots=True)
-class Request:
-    """A run, and its place in the study. A tuning run has a `done`, for score and seconds."""
-
-    task: Task
-    entry: Entry
-    instance: Instance
-    phase: str
-    position: int
-    trial: int | None = None
-    done: Callable[[Score, float], None] | None = None
-
-
-def task_for(entry: Entry, params: Params, instance: Instance, seed: int) -> Task:
-    return Task(
-        family=instance.family,
-        instance_hash=instance.content_hash,
-        solver=entry.solver_name,
-        code_hash=entry.code_hash,
-        params=params,
-        seed=seed,
-        budget=entry.budget.for_instance(instance.best_known),
-    )
+from rosterlab.study.requests import Request, task_for
+from rosterlab.study.tuning_feed import TuningFeed
 
 
 class Work:
-    """Tuning steps wait for each other and so are `urgent`; benchmark runs fill the gaps."""
-
-    def __init__(self, study: Study) -> None:
+    def __init__(self, study: Study, pasts: Mapping[Entry, Past]) -> None:
         self._study = study
-        self.urgent: list[Request] = []
-        self.tunings: dict[Entry, Tuning] = {}
-        self._benchmarks: deque[Iterator[Request]] = deque()
-        for entry in study.entries:
-            if entry.cube is None:
-                self._benchmarks.append(self._benchmark(entry, entry.params))
-            else:
-                self._tune(entry)
+        self.feeds = [TuningFeed(study, entry, pasts[entry]) for entry in study.plans]
+        self._undecided = list(self.feeds)
+        self._benchmarks = deque(
+            self._benchmark(entry, entry.params) for entry in study.entries if not entry.encoder
+        )
+        self._guesses: dict[tuple[Entry, int], Iterator[Request]] = {}
 
     @property
-    def has_benchmarks(self) -> bool:
-        return bool(self._benchmarks)
+    def tuning(self) -> bool:
+        return any(feed.proposing for feed in self.feeds)
 
-    def benchmark_requests(self, most: int) -> list[Request]:
-        """The next runs that are ready, with the entries taking turns."""
-        requests: list[Request] = []
-        while self._benchmarks and len(requests) < most:
-            taken = list(islice(self._benchmarks[0], 1))
-            requests += taken
-            if taken:
+    @property
+    def exhausted(self) -> bool:
+        """Whether every request has been made."""
+        return not (self.tuning or self._undecided or self._benchmarks)
+
+    @property
+    def elastic(self) -> int:
+        """How many more runs would start at once, if there were workers for them."""
+        planned = self._study.benchmark_runs * len(self._benchmarks)
+        return planned + sum(
+            feed.plan.budget.runs - feed.tuner.spending.started
+            for feed in self.feeds
+            if feed.plan.width is None and not feed.tuner.closed
+        )
+
+    def planned(self) -> Counter[tuple[str, str]]:
+        """The runs of each phase and entry. Under a budget of time, those of tuning are a guess."""
+        study = self._study
+        return Counter(
+            {(TUNE, feed.entry.label): feed.expected_runs() for feed in self.feeds}
+            | {(BENCHMARK, entry.label): study.benchmark_runs for entry in study.entries}
+        )
+
+    def due(self) -> Request | None:
+        """A tuning run that does not wait for a free worker."""
+        for feed in self._by_need():
+            if (request := feed.due()) is not None:
+                return request
+        for feed in self._undecided[:]:
+            if (winner := feed.tuner.winner) is not None:
+                self._undecided.remove(feed)
+                self._benchmarks.append(self._benchmark(feed.entry, winner.params))
+        return None
+
+    def for_free_worker(self) -> Request | None:
+        for feed in self._by_need():
+            if (request := feed.for_free_worker()) is not None:
+                return request
+        return self.benchmark_run()
+
+    def benchmark_run(self) -> Request | None:
+        """The next one that is ready, with the entries taking turns."""
+        while self._benchmarks:
+            if (request := next(self._benchmarks[0], None)) is not None:
                 self._benchmarks.rotate(-1)
-            else:
-                self._benchmarks.popleft()
-        return requests
+                return request
+            self._benchmarks.popleft()
+        return None
+
+    def likely_run(self) -> Request | None:
+        """A benchmark run of a finalist that is ahead, while the last runs of the two are out."""
+        for feed in self._undecided:
+            if feed.tuner.closed and (leader := feed.tuner.leader()) is not None:
+                runs = self._benchmark(feed.entry, leader.params)
+                runs = self._guesses.setdefault((feed.entry, leader.number), runs)
+                if (request := next(runs, None)) is not None:
+                    return request
+        return None
+
+    def _by_need(self) -> list[TuningFeed]:
+        return sorted(self.feeds, key=lambda feed: feed.unanswered)
 
     def _benchmark(self, entry: Entry, params: Params) -> Iterator[Request]:
         # Seeds are the outer loop, so that an unfinished study has seen every instance.
@@ -79,69 +99,3 @@ class Work:
             for at, instance in enumerate(self._study.test):
                 task = task_for(entry, params, instance, seed)
                 yield Request(task, entry, instance, BENCHMARK, at * len(seeds) + number)
-
-    def _tuner(self, entry: Entry) -> Tuner:
-        assert entry.cube is not None
-        spec, seed, instances = (
-            self._study.spec.tuning,
-            self._study.spec.seed,
-            len(self._study.train),
-        )
-        tuning = yield from tune(
-            entry.cube,
-            entry.params if entry.tuned_from else None,
-            instances=instances,
-            runs=spec.runs,
-            width=spec.width,
-            seed=seed,
-            sampler=spec.sampler,
-        )
-        if not (spec.ablation and entry.tuned_from):
-            return tuning
-        path = yield from ablate(
-            entry.cube, entry.params, tuning, instances=instances, rounds=spec.ablation, seed=seed
-        )
-        return replace(tuning, ablation=path)
-
-    def _tune(self, entry: Entry) -> None:
-        tuner, positions, caps = self._tuner(entry), count(), Caps()
-        by_time = self._study.spec.tuning.goal == "time"
-
-        def launch(proposals: list[Proposal]) -> None:
-            step = _Step(len(proposals), lambda scores: advance(proposals[0], scores))
-            for at, proposal in enumerate(proposals):
-                instance = self._study.train[proposal.instance]
-                task = task_for(entry, proposal.params, instance, proposal.seed)
-                if by_time and proposal.searching:
-                    task = replace(task, budget=caps.apply(proposal.instance, task.budget))
-                done = step.slot(at, task.budget.target if by_time else None)
-                self.urgent.append(
-                    Request(task, entry, instance, TUNE, next(positions), proposal.trial, done)
-                )
-
-        def advance(first: Proposal, scores: list[Score]) -> None:
-            if by_time and first.searching:
-                caps.learn(first.instance, scores)
-            try:
-                launch(tuner.send(scores))
-            except StopIteration as end:
-                self.tunings[entry] = end.value
-                self._benchmarks.append(self._benchmark(entry, end.value.winner.params))
-
-        launch(next(tuner))
-
-
-class _Step:
-    """Gathers scores as they come, and hands them on in the order in which they were asked for."""
-
-    def __init__(self, size: int, complete: Callable[[list[Score]], None]) -> None:
-        self._size, self._complete = size, complete
-        self._scores: dict[int, Score] = {}
-
-    def slot(self, at: int, target: float | None) -> Callable[[Score, float], None]:
-        def fill(score: Score, seconds: float) -> None:
-            self._scores[at] = timed(score, seconds, target)
-            if len(self._scores) == self._size:
-                self._complete([self._scores[place] for place in range(self._size)])
-
-        return fill

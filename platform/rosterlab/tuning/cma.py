@@ -8,7 +8,7 @@ import optuna
 from cmaes import CMA
 from optuna.distributions import BaseDistribution, FloatDistribution
 
-from rosterlab.tuning.cube import Cube
+from rosterlab.tuning.encoder import SpaceEncoder
 
 # Of each axis, from the defaults.
 _FIRST_STEP = 0.3
@@ -19,19 +19,21 @@ class _InMemory(optuna.samplers.CmaEsSampler):
     """Keeps its optimiser in memory, and keeps choices open.
 
     The parent class unpickles and updates it again for each trial of a generation, which takes
-    time in the square of the width.
+    time in the square of the population.
     """
 
-    def __init__(self, cube: Cube, start: np.ndarray, width: int, seed: int) -> None:
-        super().__init__(n_startup_trials=0, popsize=width, seed=seed)
+    def __init__(
+        self, encoder: SpaceEncoder, start: np.ndarray, population: int, seed: int
+    ) -> None:
+        super().__init__(n_startup_trials=0, popsize=population, seed=seed)
         self.axes: dict[str, BaseDistribution] = {
             f"x{axis}": FloatDistribution(0, 1) for axis in range(len(start))
         }
-        self._choices, self._chance = cube.choice_axes, np.random.default_rng(seed)
+        self._choices, self._chance = encoder.choice_axes, np.random.default_rng(seed)
         bounds = np.tile([0.0, 1.0], (len(start), 1))
-        with np.errstate(divide="ignore"):  # harmless, with a width below four
+        with np.errstate(divide="ignore"):  # harmless, with a population below four
             self._optimiser = CMA(
-                start, _FIRST_STEP, bounds, n_max_resampling=1, population_size=width
+                start, _FIRST_STEP, bounds, n_max_resampling=1, population_size=population
             )
 
     def infer_relative_search_space(self, study: Any, trial: Any) -> dict[str, BaseDistribution]:
@@ -51,8 +53,10 @@ class _InMemory(optuna.samplers.CmaEsSampler):
 
 
 class CmaEs:
-    def __init__(self, cube: Cube, start: np.ndarray, width: int, seed: int) -> None:
-        self._sampler = _InMemory(cube, start, width, seed)
+    def __init__(
+        self, encoder: SpaceEncoder, start: np.ndarray, population: int, seed: int
+    ) -> None:
+        self._sampler = _InMemory(encoder, start, population, seed)
         self._study = optuna.create_study(sampler=self._sampler)
 
     def begin(self) -> None:
@@ -62,9 +66,12 @@ class CmaEs:
         self._study = optuna.create_study(sampler=self._sampler)
 
     def ask(self) -> tuple[optuna.Trial, np.ndarray]:
-        trial = self._study.ask(self._sampler.axes)
-        return trial, np.array(list(trial.params.values()))
+        trial = self._study.ask()
+        return trial, np.array(list(trial.relative_params.values()))
 
     def tell(self, trials: Sequence[optuna.Trial], values: Sequence[float]) -> None:
         for trial, value in zip(trials, values, strict=True):
+            # Entering the axes costs more than drawing them, so only these trials get them.
+            for axis in self._sampler.axes:
+                trial.suggest_float(axis, 0, 1)
             self._study.tell(trial, value)

@@ -1,8 +1,8 @@
 """Gaussian process regression for noisy runs that come in blocks.
 
 Optuna's own needs PyTorch, and neither it nor scikit-learn's knows blocks. The kernel is Matérn 5/2
-with a length for each axis. The runs of a block share an offset, which takes up the instance's and
-the seed's part in their results.
+with a length for each group of axes. The runs of a block share an offset, which takes up the
+instance's and the seed's part in their results.
 """
 
 import numpy as np
@@ -11,83 +11,129 @@ from scipy.linalg.lapack import dpotri
 from scipy.optimize import minimize
 
 # Log-normal priors, for unit axes and results of unit variance: the median, and the spread of the
-# logarithm. The variances are those of the signal, the noise and the blocks' offsets.
-_LENGTH, _LENGTH_SPREAD = 0.8, 0.7
+# logarithm. The lengths scatter about their common level, which grows with the root of their number
+# (Hvarfner, Hellsten and Nardi, "Vanilla Bayesian Optimization Performs Great in High Dimensions").
+_LENGTH, _LEVEL_SPREAD, _LENGTH_SPREAD = 0.4, 0.35, 0.8
+# Of the signal, the noise and the blocks' offsets.
 _VARIANCES, _VARIANCE_SPREADS = (1.0, 0.5, 0.1), (0.7, 1.0, 1.0)
 _FURTHEST = 4.0
 _STEPS = 12
 
 
 class Process:
-    def __init__(self, axes: int) -> None:
-        self._prior = np.log([*[_LENGTH] * axes, *_VARIANCES])
-        self._spreads = np.array([*[_LENGTH_SPREAD] * axes, *_VARIANCE_SPREADS])
+    """`groups` numbers the axes; those with the same number share a length.
+
+    If it is to be `smooth`, no length falls below its prior's median.
+    """
+
+    def __init__(self, groups: np.ndarray, *, smooth: bool = False) -> None:
+        self._groups, count = groups, groups.max() + 1
+        self._prior = np.log([*[_LENGTH * max(count, 4) ** 0.5] * count, *_VARIANCES])
+        covariance = np.diag(np.square([*[_LENGTH_SPREAD] * count, *_VARIANCE_SPREADS]))
+        covariance[:count, :count] += _LEVEL_SPREAD**2
+        self._precision = np.linalg.inv(covariance)
         self._logs = self._prior
+        self._bounds = np.transpose([self._prior - _FURTHEST, self._prior + _FURTHEST])
+        self._bounds[:count, 0] += _FURTHEST * smooth
 
     def fit(self, points: np.ndarray, values: np.ndarray, blocks: np.ndarray) -> None:
         """Move the lengths and variances towards their most probable values."""
         together = blocks[:, None] == blocks
 
         def surprise(logs: np.ndarray) -> tuple[float, np.ndarray]:
-            scaled, (signal, noise, offset) = points / np.exp(logs[:-3]), np.exp(logs[-3:])
-            likeness, slope = _matern(scaled, scaled)
+            scaled, (signal, noise, offset) = points / np.exp(logs[self._groups]), np.exp(logs[-3:])
+            distance = _distance(scaled, scaled)
+            likeness, slope = _matern(distance), 5 / 3 * (1 + distance) * np.exp(-distance)
             factor = _factorise(signal * likeness + offset * together, noise)
             weights = cho_solve((factor, True), values)
             lower = dpotri(factor, lower=1)[0]
             pull = lower + np.tril(lower, -1).T - np.outer(weights, weights)
             along = signal * pull * slope
-            away = (logs - self._prior) / self._spreads
+            by_axis = along.sum(axis=1) @ scaled**2 - (along @ scaled * scaled).sum(axis=0)
             gradient = [
-                *(along.sum(axis=1) @ scaled**2 - (along @ scaled * scaled).sum(axis=0)),
+                *np.bincount(self._groups, by_axis),
                 signal * (pull * likeness).sum() / 2,
                 noise * pull.trace() / 2,
                 offset * (pull * together).sum() / 2,
             ]
-            loss = (values @ weights + away @ away) / 2 + np.log(factor.diagonal()).sum()
-            return loss, gradient + away / self._spreads
+            away = logs - self._prior
+            back = self._precision @ away
+            loss = (values @ weights + away @ back) / 2 + np.log(factor.diagonal()).sum()
+            return loss, gradient + back
 
-        bounds = [(log - _FURTHEST, log + _FURTHEST) for log in self._prior]
         options = {"maxiter": _STEPS, "maxfun": _STEPS}
-        found = minimize(surprise, self._logs, jac=True, bounds=bounds, options=options)
+        found = minimize(surprise, self._logs, jac=True, bounds=self._bounds, options=options)
         # Rounded, so that the last bits of one processor's arithmetic do not steer a tuning.
         self._logs = found.x.round(2)
 
-    def observe(self, points: np.ndarray, values: np.ndarray, blocks: np.ndarray) -> None:
-        """Take these as all that is known."""
-        self._lengths = np.exp(self._logs[:-3])
+    def observe(
+        self,
+        points: np.ndarray,
+        values: np.ndarray,
+        blocks: np.ndarray,
+        importance: np.ndarray | float = 1.0,
+    ) -> None:
+        """Take these as all that is known. A run's `importance` divides its noise."""
+        self._lengths = np.exp(self._logs[self._groups])
         self._signal, noise, offset = np.exp(self._logs[-3:])
-        self._seen = points / self._lengths
-        shared = self._signal * _matern(self._seen, self._seen)[0]
-        self._factor = _factorise(shared + offset * (blocks[:, None] == blocks), noise)
+        self._seen, self._noise = points / self._lengths, noise / importance
+        self._among_seen = self._covariance(self._seen, self._seen)
+        shared = self._among_seen - 1 + offset * (blocks[:, None] == blocks)
+        self._factor = _factorise(shared, self._noise)
+        self.refit(values)
+
+    def refit(self, values: np.ndarray) -> np.ndarray:
+        """Take other values at the same points. Returns their fit, with the blocks' offsets."""
         self._weights = cho_solve((self._factor, True), values, check_finite=False)
+        return values - self._noise * self._weights
+
+    def estimate_seen(self) -> np.ndarray:
+        return self._among_seen @ self._weights
 
     def estimate(self, points: np.ndarray) -> np.ndarray:
         return self._covariance(points / self._lengths, self._seen) @ self._weights
 
-    def draw(self, points: np.ndarray, count: int, rng: np.random.Generator) -> np.ndarray:
-        """Rows of values at the points, each as it might be, given what was observed."""
+    def contrast(self, points: np.ndarray, base: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """How far each point's value lies above the base's, and the standard deviation of that."""
+        scaled = np.vstack([base, points]) / self._lengths
+        cross = self._covariance(scaled, self._seen)
+        cross = cross[1:] - cross[0]
+        known = solve_triangular(self._factor, cross.T, lower=True, check_finite=False)
+        prior = 2 * (self._signal + 1 - self._covariance(scaled[1:], scaled[:1])[:, 0])
+        return cross @ self._weights, np.sqrt((prior - (known**2).sum(axis=0)).clip(min=1e-9))
+
+    def deviations(self, points: np.ndarray, count: int, rng: np.random.Generator) -> np.ndarray:
+        """Rows of how far the values at the points might lie from their estimates."""
         scaled = points / self._lengths
         cross = self._covariance(scaled, self._seen)
         known = solve_triangular(self._factor, cross.T, lower=True, check_finite=False)
         doubt = self._covariance(scaled, scaled) - known.T @ known
         root = cholesky(doubt + 1e-6 * np.eye(len(points)), check_finite=False)
-        return cross @ self._weights + rng.standard_normal((count, len(points))) @ root
+        return rng.standard_normal((count, len(points))) @ root
 
     def _covariance(self, first: np.ndarray, second: np.ndarray) -> np.ndarray:
-        return self._signal * _matern(first, second)[0] + 1
+        return self._signal * _matern(_distance(first, second)) + 1
 
 
-def _factorise(covariance: np.ndarray, noise: float) -> np.ndarray:
+def _factorise(covariance: np.ndarray, noise: np.ndarray | float) -> np.ndarray:
     """The added one lets the overall level be anything."""
     covariance += 1
     covariance[np.diag_indices_from(covariance)] += noise
-    return cholesky(covariance, lower=True, overwrite_a=True, check_finite=False)
+    return cholesky(covariance.T, lower=True, overwrite_a=True, check_finite=False)
 
 
-def _matern(first: np.ndarray, second: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """The kernel, and minus twice its derivative by the squared distance."""
-    squares = (first**2).sum(axis=1)[:, None] + (second**2).sum(axis=1) - 2 * first @ second.T
-    distance = np.sqrt(5 * squares.clip(min=0))
-    decay = np.exp(-distance)
-    linear = (1 + distance) * decay
-    return linear + distance**2 / 3 * decay, 5 / 3 * linear
+def _distance(first: np.ndarray, second: np.ndarray) -> np.ndarray:
+    """Times the root of five. In place, since fresh matrices of this size cost more than sums."""
+    squares = -10 * first @ second.T
+    squares += 5 * (first**2).sum(axis=1)[:, None]
+    squares += 5 * (second**2).sum(axis=1)
+    return np.sqrt(np.maximum(squares, 0, out=squares), out=squares)
+
+
+def _matern(distance: np.ndarray) -> np.ndarray:
+    likeness = distance / 3
+    likeness += 1
+    likeness *= distance
+    likeness += 1
+    likeness /= np.exp(distance.clip(max=500))
+    return likeness

@@ -9,7 +9,7 @@ import optuna
 from optuna.distributions import BaseDistribution, CategoricalDistribution, FloatDistribution
 from optuna.trial import FrozenTrial, create_trial
 
-from rosterlab.tuning.cube import Cube, is_choice, part_for
+from rosterlab.tuning.encoder import SpaceEncoder, is_choice, part_for
 
 _GENERATIONS_REMEMBERED = 3
 _MUTATIONS_OF_A_CHILD, _MOST_MUTATED = 4, 0.6
@@ -36,13 +36,15 @@ class _OfGivenParents(optuna.samplers.NSGAIISampler):
 
 
 class Genetic:
-    """A gene is a choice's place among its values, or else an axis of the cube."""
+    """A gene is a choice's place among its values, or else an axis of the unit cube."""
 
-    def __init__(self, cube: Cube, start: np.ndarray, width: int, seed: int) -> None:
-        self._cube, self._width = cube, width
+    def __init__(
+        self, encoder: SpaceEncoder, start: np.ndarray, population: int, seed: int
+    ) -> None:
+        self._encoder, self._population = encoder, population
         self._genes: dict[str, BaseDistribution] = {}
         first: dict[str, Any] = {}
-        for parameter, axes in zip(cube.parameters, cube.axes, strict=True):
+        for parameter, axes in zip(encoder.parameters, encoder.axes, strict=True):
             if is_choice(parameter):
                 places = [part_for(parameter, choice) for choice in parameter.choices]
                 self._genes[f"x{axes[0]}"] = CategoricalDistribution(range(len(places)))
@@ -52,15 +54,15 @@ class Genetic:
                 first |= {f"x{axis}": start[axis] for axis in axes}
         self._sampler = _OfGivenParents(self._genes, seed)
         self._sampler.parents = [self._parent(first, 0), self._parent(first, 1)]
-        self._recent: deque[FrozenTrial] = deque(maxlen=_GENERATIONS_REMEMBERED * width)
+        self._recent: deque[FrozenTrial] = deque(maxlen=_GENERATIONS_REMEMBERED * population)
 
     def begin(self) -> None:
         self._study = optuna.create_study(sampler=self._sampler)
 
     def ask(self) -> tuple[optuna.Trial, np.ndarray]:
         trial = self._study.ask(self._genes)
-        genes, point = trial.params, np.empty(self._cube.dimensions)
-        for parameter, axes in zip(self._cube.parameters, self._cube.axes, strict=True):
+        genes, point = trial.params, np.empty(self._encoder.dimensions)
+        for parameter, axes in zip(self._encoder.parameters, self._encoder.axes, strict=True):
             if is_choice(parameter):
                 point[axes] = part_for(parameter, parameter.choices[genes[f"x{axes[0]}"]])
             else:
@@ -69,7 +71,9 @@ class Genetic:
 
     def tell(self, trials: Sequence[optuna.Trial], values: Sequence[float]) -> None:
         self._recent.extend(map(self._parent, (trial.params for trial in trials), values))
-        self._sampler.parents = sorted(self._recent, key=lambda t: t.values)[: min(self._width, 64)]
+        self._sampler.parents = sorted(self._recent, key=lambda t: t.values)[
+            : min(self._population, 64)
+        ]
 
     def _parent(self, genes: dict[str, Any], value: float) -> FrozenTrial:
         return create_trial(params=genes, distributions=self._genes, value=value)

@@ -1,7 +1,8 @@
-"""A finished tuning as plain data, and as an Optuna study that optuna-dashboard opens."""
+"""A tuning as plain data, and as an Optuna study that optuna-dashboard opens."""
 
 import json
-from bisect import bisect_left
+import time
+from bisect import bisect_left, insort
 from collections import defaultdict
 from collections.abc import Sequence
 from typing import Any
@@ -14,18 +15,64 @@ from optuna.storages import JournalStorage
 from optuna.storages.journal import BaseJournalBackend
 
 from rosterlab.contract import Categorical, Integer, Parameter, Params, Real, Simplex
-from rosterlab.tuning.race import Trial, Tuning
-from rosterlab.tuning.scores import Score
+from rosterlab.tuning.scores import Observation, Score
+from rosterlab.tuning.trials import Trial
+from rosterlab.tuning.tuner import Tuner
 
 _FEWEST_FOR_IMPORTANCE, _MOST_FOR_IMPORTANCE = 30, 2000
+_LONGEST_TRAJECTORY = 60
+
+
+class TrialLog:
+    """Each trial as its first result comes in, with its score against the runs before it."""
+
+    def __init__(self) -> None:
+        self._scores: dict[int, list[Score]] = defaultdict(list)
+        self._logged: set[int] = set()
+        self._fresh: list[dict[str, Any]] = []
+
+    @property
+    def trials(self) -> int:
+        return len(self._logged)
+
+    def add(self, trial: Trial, run: Observation) -> None:
+        insort(others := self._scores[run.instance], run.score)
+        if trial.number not in self._logged:
+            self._logged.add(trial.number)
+            score = bisect_left(others, run.score) / len(others)
+            self._fresh.append(_described(trial, score) | {"runs": 1, "finished": time.time()})
+
+    def take(self) -> list[dict[str, Any]]:
+        fresh, self._fresh = self._fresh, []
+        return fresh
+
+
+def progress_of(tuner: Tuner, trials: int, now: float) -> dict[str, Any]:
+    """How a tuning stands. The incumbent is `confirmed` once the final comparison has ended."""
+    trajectory, spending = tuner.trajectory, tuner.spending
+    incumbent = tuner.winner
+    if incumbent is None and trials:
+        incumbent = tuner.trials[trajectory[-1].trial if trajectory else 0]
+    some = trajectory[:-1][:: len(trajectory) // _LONGEST_TRAJECTORY + 1] + trajectory[-1:]
+    return {
+        "trials": trials,
+        "runs": spending.finished,
+        "cpu_seconds": spending.cpu_seconds,
+        "wall_seconds": now,
+        "ended_by": tuner.ended_by,
+        "confirmed": tuner.winner is not None,
+        "trial": incumbent and incumbent.number,
+        "incumbent": incumbent and incumbent.params,
+        "trajectory": [step._asdict() for step in some],
+    }
 
 
 def scores(trials: Sequence[Trial]) -> list[float]:
     """For each trial, the share of the tuning's other runs on its instances that beat it."""
     by_instance: dict[int, list[tuple[int, Score]]] = defaultdict(list)
     for at, trial in enumerate(trials):
-        for instance, score in trial.results:
-            by_instance[instance].append((at, score))
+        for run in trial.results.values():
+            by_instance[run.instance].append((at, run.score))
     shares: list[list[float]] = [[] for _ in trials]
     for results in by_instance.values():
         ordered = sorted(score for _, score in results)
@@ -34,20 +81,38 @@ def scores(trials: Sequence[Trial]) -> list[float]:
     return [float(np.mean(own)) for own in shares]
 
 
-def summarise(tuning: Tuning, parameters: Sequence[Parameter]) -> dict[str, Any]:
-    trials = [
-        {
-            "number": trial.number,
-            "step": trial.step,
-            "role": trial.role,
-            "params": trial.params,
-            "runs": len(trial.results),
-            "score": score,
-        }
-        for trial, score in zip(tuning.trials, scores(tuning.trials), strict=True)
-    ]
-    importance = _importance(trials, parameters)
-    return {"winner": tuning.winner.number, "importance": importance, "trials": trials}
+def summarise(tuner: Tuner, parameters: Sequence[Parameter]) -> dict[str, Any]:
+    """Of a tuning that has all its results."""
+    assert tuner.winner is not None
+    trials = list(map(_described, tuner.trials, scores(tuner.trials)))
+    rounds, means = tuner.rounds(), {}
+    if rounds:
+        costs = tuner.goal.cost_table(rounds).mean(axis=1)
+        means = {t.role: float(cost) for t, cost in zip(tuner.finalists, costs, strict=True)}
+    return {
+        "winner": tuner.winner.number,
+        "statistic": tuner.goal.statistic,
+        "ended_by": tuner.ended_by,
+        "limits": {k: v for k, v in vars(tuner.spending.budget).items() if v is not None},
+        "runs": tuner.spending.finished,
+        "cpu_seconds": tuner.spending.cpu_seconds,
+        "final_rounds": len(rounds[0]) if rounds else 0,
+        "final_means": means,
+        "trajectory": [step._asdict() for step in tuner.trajectory],
+        "importance": _importance(trials, parameters),
+        "trials": trials,
+    }
+
+
+def _described(trial: Trial, score: float) -> dict[str, Any]:
+    return {
+        "number": trial.number,
+        "step": trial.step,
+        "role": trial.role,
+        "params": trial.params,
+        "runs": len(trial.results),
+        "score": score,
+    }
 
 
 def _importance(trials: list[dict[str, Any]], parameters: Sequence[Parameter]) -> dict[str, float]:

@@ -1,13 +1,14 @@
 """What the tuner needs of a sampler, and which one suits a space."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from typing import Protocol
 
 import numpy as np
 import optuna
 
+from rosterlab.contract import Params
 from rosterlab.tuning.cma import CmaEs
-from rosterlab.tuning.cube import Cube
+from rosterlab.tuning.encoder import SpaceEncoder
 from rosterlab.tuning.genetic import Genetic
 from rosterlab.tuning.tpe import Tpe
 
@@ -24,32 +25,33 @@ class Sampler(Protocol):
         """A trial, and its point in the unit cube."""
 
     def tell(self, trials: Sequence[optuna.Trial], values: Sequence[float]) -> None:
-        """The trials that ran, as many as a generation is wide. Lower values are better."""
+        """As many of the trials as the population has. Lower values are better."""
 
 
-def suited_sampler(cube: Cube) -> str:
+def suited_sampler(encoder: SpaceEncoder) -> str:
     """CMA-ES moves along axes, so it needs some parameter with an order."""
-    return "genetic" if len(cube.choice_axes) == len(cube.parameters) else "cma"
+    return "genetic" if len(encoder.choice_axes) == len(encoder.parameters) else "cma"
 
 
-def make_sampler(name: str, cube: Cube, start: np.ndarray, width: int, seed: int) -> Sampler:
-    name = suited_sampler(cube) if name == "auto" else name
+def make_sampler(
+    name: str, encoder: SpaceEncoder, start: np.ndarray, population: int, seed: int
+) -> Sampler:
+    name = suited_sampler(encoder) if name == "auto" else name
     if name == "cma":
-        return CmaEs(cube, start, width, seed)
+        return CmaEs(encoder, start, population, seed)
     if name == "genetic":
-        return Genetic(cube, start, width, seed)
-    return Tpe(cube, start, width, seed, learning=name == "tpe")
+        return Genetic(encoder, start, population, seed)
+    return Tpe(encoder, start, population, seed, learning=name == "tpe")
 
 
-def propose(sampler: Sampler, cube: Cube, count: int) -> tuple[list[optuna.Trial], np.ndarray]:
-    """The next generation's candidates; allowed ones, if they can be found."""
+def propose(
+    sampler: Sampler, encoder: SpaceEncoder, count: int
+) -> Iterator[tuple[optuna.Trial, Params]]:
+    """The next generation's candidates: as many allowed ones as can be found, up to `count`."""
     sampler.begin()
-    trials, points = [], []
     for _ in range(count):
         for _ in range(_TRIES):
             trial, point = sampler.ask()
-            if cube.allows(point):
+            if not encoder.space.forbids(params := encoder.decode(point)):
+                yield trial, params
                 break
-        trials.append(trial)
-        points.append(point)
-    return trials, np.array(points)

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 import optuna
 
-from rosterlab.tuning.cube import Cube, is_choice, part_for
+from rosterlab.tuning.encoder import SpaceEncoder, is_choice, part_for
 
 # A trial's value says how it did among those of its time, so an old one says little.
 _REMEMBERED = 160
@@ -17,9 +17,15 @@ class Tpe:
     """If not `learning`, every generation is drawn uniformly, like the first."""
 
     def __init__(
-        self, cube: Cube, start: np.ndarray, width: int, seed: int, *, learning: bool = True
+        self,
+        encoder: SpaceEncoder,
+        start: np.ndarray,
+        population: int,
+        seed: int,
+        *,
+        learning: bool = True,
     ) -> None:
-        self._cube, self._start, self._width = cube, start, width
+        self._encoder, self._start, self._population = encoder, start, population
         self._sampler = optuna.samplers.TPESampler(
             n_startup_trials=1,
             multivariate=False,
@@ -27,7 +33,7 @@ class Tpe:
             n_ei_candidates=8,
             seed=seed,
         )
-        remembered = min(max(_REMEMBERED, width), _MOST_REMEMBERED) * learning
+        remembered = min(max(_REMEMBERED, population), _MOST_REMEMBERED) * learning
         self._history: deque[optuna.trial.FrozenTrial] = deque(maxlen=remembered)
 
     def begin(self) -> None:
@@ -37,8 +43,8 @@ class Tpe:
     def ask(self) -> tuple[optuna.Trial, np.ndarray]:
         trial = self._study.ask()
         point = self._start.copy()
-        for parameter, axes in zip(self._cube.parameters, self._cube.axes, strict=True):
-            if not self._cube.is_active(parameter, point):
+        for parameter, axes in zip(self._encoder.parameters, self._encoder.axes, strict=True):
+            if not self._encoder.is_active(parameter, point):
                 continue
             if is_choice(parameter):
                 at = trial.suggest_categorical(f"x{axes[0]}", range(len(parameter.choices)))

@@ -1,9 +1,9 @@
-"""A parameter space as a unit cube, in which an evolution strategy can move and average."""
+"""A search space as a unit cube, in which an evolution strategy can move and average."""
 
 import math
 from collections.abc import Collection, Sequence
-from functools import cached_property
-from typing import Any, TypeGuard
+from functools import cache, cached_property
+from typing import Any, NamedTuple, TypeGuard
 
 import numpy as np
 
@@ -18,13 +18,25 @@ from rosterlab.contract import (
     Space,
 )
 
-# Rounding makes settings short enough to type, and the same on every kind of processor.
+# Rounding makes values short enough to type, and the same on every kind of processor.
 _DIGITS = 4
 _MOST_AXES = 5000
 _TRIES_TO_START, _TRIES_TO_REACH = 5000, 200
 
 
-class Cube:
+class Configuration(NamedTuple):
+    """Values of all active parameters, and their features."""
+
+    params: Params
+    features: np.ndarray
+
+    @property
+    def key(self) -> bytes:
+        """Equal for equal configurations of one search space."""
+        return self.features.tobytes()
+
+
+class SpaceEncoder:
     """The `tuned` parameters vary; the others keep their default."""
 
     def __init__(self, space: Space, tuned: Sequence[str], fixed: Collection[str] = ()) -> None:
@@ -43,6 +55,7 @@ class Cube:
         self.choice_axes = [
             axes for p, axes in zip(self.parameters, self.axes, strict=True) if is_choice(p)
         ]
+        self._choice_features = cache(lambda name, value: features_of(space[name], value))
 
     def decode(self, point: np.ndarray) -> Params:
         parts = {p.name: point[axes] for p, axes in zip(self.parameters, self.axes, strict=True)}
@@ -50,12 +63,9 @@ class Cube:
         for parameter in self.space:
             if (domain := self.space.domain(parameter, params)) is not None:
                 part = parts.get(parameter.name)
-                if part is not None:
-                    params[parameter.name] = domain.check(_value(domain, part))
-                else:
-                    # A fixed value outside its present bounds stays, and is then forbidden.
-                    own = parameter if parameter.name in self._fixed else domain
-                    params[parameter.name] = own.default
+                params[parameter.name] = (
+                    self._untuned(parameter, domain) if part is None else value_at(domain, part)
+                )
         return params
 
     def is_active(self, parameter: Parameter, point: np.ndarray) -> bool:
@@ -74,7 +84,7 @@ class Cube:
         for point in (self.encode(defaults).clip(0.05, 0.95), *points):
             if self.allows(point):
                 return point
-        raise InputError(f"all of {_TRIES_TO_START:,} random settings are forbidden.")
+        raise InputError(f"all of {_TRIES_TO_START:,} random configurations are forbidden.")
 
     def encode(self, params: Params) -> np.ndarray:
         """A point that decodes to about these values."""
@@ -82,25 +92,46 @@ class Cube:
         return np.concatenate([part_for(p, params.get(p.name, p.default)) for p in domains])
 
     def features(self, params: Params) -> np.ndarray:
-        """Where a setting lies for the model: equal settings together, and like ones near."""
+        """Where a configuration lies for the surrogate: equal ones together, and like ones near."""
         features = np.full(self.dimensions, 0.5)
         for declared, axes in zip(self.parameters, self.axes, strict=True):
-            if declared.name not in params:
-                continue
-            parameter, value = (
-                self.space.domain(declared, params) or declared,
-                params[declared.name],
-            )
-            if isinstance(parameter, Simplex):
-                features[axes] = np.sqrt(value)
-            elif is_choice(parameter):
-                # Any two choices lie 0.7 apart.
-                features[axes] = (part_for(parameter, value) > 0.5) * (
-                    0.5 if len(axes) > 1 else 0.7
-                )
-            else:
-                features[axes] = part_for(parameter, value)
+            if declared.name in params:
+                value = params[declared.name]
+                if isinstance(declared, Categorical):
+                    features[axes] = self._choice_features(declared.name, value)
+                else:
+                    features[axes] = features_of(
+                        self.space.domain(declared, params) or declared, value
+                    )
         return features
+
+    def configuration(self, params: Params) -> Configuration:
+        return Configuration(params, self.features(params))
+
+    def enumerate(self, most: int) -> list[Params] | None:
+        """All allowed configurations, or None if there are more than `most` to look at."""
+        tuned = {parameter.name for parameter in self.parameters}
+        found: list[Params] = [{}]
+        for parameter in self.space:
+            longer = []
+            for params in found:
+                if (domain := self.space.domain(parameter, params)) is None:
+                    longer.append(params)
+                    continue
+                values = (
+                    _values(domain, most)
+                    if parameter.name in tuned
+                    else [self._untuned(parameter, domain)]
+                )
+                if values is None or len(longer) + len(values) > most:
+                    return None
+                longer += [params | {parameter.name: value} for value in values]
+            found = longer
+        return [params for params in found if not self.space.forbids(params)]
+
+    def _untuned(self, parameter: Parameter, domain: Parameter) -> Any:
+        """A fixed value outside its present bounds stays, and is then forbidden."""
+        return (parameter if parameter.name in self._fixed else domain).default
 
     @cached_property
     def reachable(self) -> set[str]:
@@ -137,6 +168,36 @@ def part_for(parameter: Parameter, value: Any) -> np.ndarray:
     return np.array(
         [math.log(value / low, high / low) if parameter.log else (value - low) / (high - low)]
     )
+
+
+def features_of(parameter: Parameter, value: Any) -> np.ndarray:
+    if isinstance(parameter, Simplex):
+        return np.sqrt(value)
+    part = part_for(parameter, value)
+    # Any two choices lie 0.7 apart.
+    return (part > 0.5) * (0.5 if len(part) > 1 else 0.7) if is_choice(parameter) else part
+
+
+def value_at(parameter: Parameter, part: np.ndarray) -> Any:
+    return parameter.check(_value(parameter, part))
+
+
+def _values(parameter: Parameter, most: int) -> Sequence[Any] | None:
+    """All that the tuner can give the parameter, or None if that is more than `most`."""
+    if isinstance(parameter, Categorical):
+        return parameter.choices
+    if isinstance(parameter, Integer):
+        low, high = int(parameter.low), int(parameter.high)
+        return range(low, high + 1) if high - low < most else None
+    if not isinstance(parameter, Real):
+        return None
+    least, greatest = float(parameter.low), float(parameter.high)
+    if least == greatest:
+        return [least]
+    if parameter.digits is None or (greatest - least) * (scale := 10**parameter.digits) > most:
+        return None
+    steps = range(round(least * scale), round(greatest * scale) + 1)
+    return sorted({min(max(step / scale, least), greatest) for step in steps})
 
 
 def _ends(parameter: Parameter) -> tuple[float, float]:

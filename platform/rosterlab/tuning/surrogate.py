@@ -1,0 +1,144 @@
+"""What all of a tuning's runs together say about any configuration.
+
+One run says little about its configuration, but neighbours share their evidence. One Gaussian
+process sees the runs as normal scores of their ranks, which needs no scale and is not upset by
+outliers. If the statistic is the mean, a second one estimates that, and overrules the first
+wherever it is sure that a configuration is worse.
+"""
+
+from collections import deque
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+from scipy.special import ndtri
+from scipy.stats import rankdata
+
+from rosterlab.tuning.encoder import Configuration, SpaceEncoder
+from rosterlab.tuning.gaussian import Process
+from rosterlab.tuning.mean_cost import MeanCost, shifts
+from rosterlab.tuning.scores import Goal, Observation, groups
+
+# The work grows with the cube of these counts of runs.
+_REMEMBERED, _FITTED = 1024, 400
+_FEWEST = 16
+_GROWTH_TO_REFIT = 1.4
+_SHORTLIST = 48
+_ALIKE = 2.0
+# Plain Thompson sampling would make the runs good. Only the last incumbent has to be, and runs that
+# lie further apart show better where that is.
+_BOLDNESS = 3.0
+
+
+class Run(NamedTuple):
+    trial: int
+    configuration: Configuration
+    block: int
+    observation: Observation
+
+
+class Surrogate:
+    """Values are lower for better configurations. Call `update` before asking for any."""
+
+    def __init__(self, encoder: SpaceEncoder, goal: Goal, rng: np.random.Generator) -> None:
+        self._goal, self._rng = goal, rng
+        # The axes of one choice share a length.
+        first = np.arange(encoder.dimensions)
+        for axes in encoder.choice_axes:
+            first[axes] = axes[0]
+        lengths = np.unique(first, return_inverse=True)[1]
+        self._ranks = Process(lengths)
+        self._mean = MeanCost(lengths) if goal.statistic == "mean" else None
+        self._runs: deque[Run] = deque(maxlen=_REMEMBERED)
+        self.count = self._updated_at = 0
+        self._refit_at: float = _FEWEST
+
+    @property
+    def ready(self) -> bool:
+        return self.count >= _FEWEST
+
+    def add(self, run: Run) -> None:
+        self._runs.append(run)
+        self.count += 1
+
+    def update(self) -> None:
+        if self._updated_at == self.count:
+            return
+        self._updated_at, self._known = self.count, list(self._runs)
+        self._points = np.array([run.configuration.features for run in self._known])
+        self._costs = self._goal.costs([run.observation for run in self._known])
+        self._by_instance = list(groups(np.array([r.observation.instance for r in self._known])))
+        blocks = np.array([run.block for run in self._known])
+        values = self._values = _normal_scores(self._costs, self._by_instance)
+        fitted = None
+        if self.count >= self._refit_at:
+            self._refit_at = min(self.count * _GROWTH_TO_REFIT, self.count + _REMEMBERED)
+            shuffled = self._rng.permutation(blocks.max() + 1)[blocks]
+            fitted = np.argsort(shuffled, kind="stable")[:_FITTED]
+            self._ranks.fit(self._points[fitted], values[fitted], blocks[fitted])
+        self._ranks.observe(self._points, values, blocks)
+        if self._mean:
+            self._mean.observe(self._points, self._costs, blocks, self._by_instance, fitted)
+
+    def estimate(self, features: np.ndarray) -> np.ndarray:
+        return (self._ranks.estimate(features) + self._penalty(features)).round(6)
+
+    def draw(self, features: np.ndarray, count: int) -> np.ndarray:
+        """Rows of values as they might be. To take the best of each is Thompson sampling."""
+        return self.estimate(features) + _BOLDNESS * self._ranks.deviations(
+            features, count, self._rng
+        )
+
+    def best_runs(self) -> list[Run]:
+        """Runs of distinct configurations, the best first. Those that have failed come last."""
+        failed = [self._goal.failed(run.observation) for run in self._known]
+        # Where every configuration fails, the instance is to blame.
+        solved = {run.block for run, bad in zip(self._known, failed, strict=True) if not bad}
+        keys = [run.configuration.key for run in self._known]
+        barred = {
+            key
+            for key, run, bad in zip(keys, self._known, failed, strict=True)
+            if bad and run.block in solved
+        }
+        first = np.array(sorted({key: at for at, key in reversed(list(enumerate(keys)))}.values()))
+        unsound = np.array([key in barred for key in keys])
+        estimates = [self._ranks.estimate_seen(), *([self._mean.of_seen] if self._mean else [])]
+        shortlist = np.unique(
+            [first[np.lexsort((e[first].round(6), unsound[first]))[:_SHORTLIST]] for e in estimates]
+        )
+        order = np.lexsort((self.estimate(self._points[shortlist]), unsound[shortlist]))
+        return [self._known[at] for at in shortlist[order]]
+
+    def gain(self, features: np.ndarray, base: np.ndarray) -> float:
+        """By how many per cent a configuration's cost is thought to lie below that of the base."""
+        points = np.array([features, base])
+        if self._mean:
+            own, other = self._mean.cost(points)
+        else:
+            # The costs that have these normal scores, on some of the instances.
+            scores, costs = self._ranks.estimate(points), []
+            for at in self._by_instance[:: len(self._by_instance) // 32 + 1]:
+                costs.append(np.interp(scores, np.sort(self._values[at]), np.sort(self._costs[at])))
+            own, other = np.mean(costs, axis=0)
+        return round(float(100 * (other - own) / abs(other)), 2) if other else 0.0
+
+    def _penalty(self, features: np.ndarray) -> np.ndarray | float:
+        return self._mean.penalty(features) if self._mean else 0.0
+
+
+def _normal_scores(costs: np.ndarray, by_instance: Sequence[np.ndarray]) -> np.ndarray:
+    """Of all runs together, each ranked by its ratio to the median on its instance.
+
+    Ranks within an instance would stretch a block of near equals as wide as one of rivals. They are
+    approached only where the instance's ratios spread far more, or less, than others' do.
+    """
+    logs, spreads = np.log(costs + shifts(costs, by_instance)), np.empty(len(costs))
+    for own in by_instance:
+        logs[own] -= np.median(logs[own])
+        away = np.abs(logs[own])
+        spreads[own] = np.sort(away)[len(own) * 2 // 3] or away.mean()
+    if (varied := spreads > 0).any():
+        usual = np.median(spreads[varied])
+        alike = spreads[varied].clip(usual / _ALIKE, usual * _ALIKE)
+        logs[varied] *= alike / spreads[varied]
+    return ndtri((rankdata(logs) - 0.5) / len(logs))
