@@ -1,9 +1,10 @@
-"""How many workers one driver keeps busy on runs of one second: python many_workers.py [N...]
+"""How busy one driver keeps many workers on uneven runs: python many_workers.py [CASE...]
 
 Hundreds of worker processes do not fit on a small machine. So a worker here is a coroutine in one
 of a few Ray actors, which sleeps through its runs. All else is the product: Ray's calls, the pool,
-the tuner, the ledger and the copy to MLflow. "Busy" is the mean number of runs under way, from the
-start of the first to the end of the last.
+the tuner, the ledger and the copy to MLflow. Run times are log-normal with a sigma of 1, and cut
+off at ten times their median. "Busy" is their sum, over the workers and the time from the start of
+the first run to the end of the last: tuning, final comparison, ablation and benchmark.
 """
 
 import asyncio
@@ -12,49 +13,84 @@ import pickle
 import sys
 import time
 from types import SimpleNamespace
-from typing import Any
+from typing import Any, NamedTuple
 
-import pandas as pd
+import numpy as np
 
 import rosterlab
 from bench import announce, scratch, stand_in_study, use_stand_ins
+from contest.simulation import uneven_time
 from rosterlab.contract.measure import Outcome
 from rosterlab.execution.cluster import connect
 from rosterlab.execution.task import Host
+from rosterlab.execution.worker import batch_seconds
 from rosterlab.records.mirror import Mirror
-from rosterlab.workspace import Workspace
 
-ACTORS, STEPS = 2, 30
+ACTORS = 2
+
+
+class Case(NamedTuple):
+    workers: int
+    median_seconds: float
+    #: With none, the study is a plain benchmark.
+    tuning_runs: int
+    benchmark_runs: int
+    width: int | str = "auto"
+    ablation: int = 0
+
+
+CASES = {
+    "16": Case(16, 1, 600, 80),
+    "64": Case(64, 1, 5000, 400),
+    "1000": Case(1000, 5, 50_000, 2000),
+    "64-ablation": Case(64, 1, 3000, 2000, ablation=40),
+    "16-fixed": Case(16, 0.5, 600, 80, width=16),
+    "16-lag": Case(16, 1, 600, 80, width=96),
+    "1000-benchmark": Case(1000, 1, 0, 60_000),
+}
 
 
 class Sleeper:
+    def __init__(self) -> None:
+        self._median, self._spans = 1.0, []
+
     async def host(self) -> Host:
         return Host("stand-in", "", "{}")
 
+    async def begin(self, median: float) -> None:
+        self._median, self._spans = median, []
+
+    async def spans(self) -> list[tuple[str, float, float]]:
+        return self._spans
+
     async def run(self, batch: bytes, instances: Any) -> bytes:
-        tasks, _ = pickle.loads(batch)
-        await asyncio.sleep(len(tasks))
-        costs = [200 + (task.params["x"] - 0.8) ** 2 for task in tasks]
-        return pickle.dumps(
-            [
-                Outcome(
-                    objective=cost, feasible=True, seconds=1, trace=[(1, 1, cost)], solution="0"
-                )
-                for cost in costs
-            ]
-        )
+        (tasks, span), outcomes, began = pickle.loads(batch), [], time.time()
+        for task in tasks:
+            rng = np.random.default_rng(int(task.key, 16))
+            seconds, start = self._median * uneven_time(rng), time.time()
+            await asyncio.sleep(seconds)
+            self._spans.append((task.key, start, start + seconds))
+            cost = 200 + (task.params["x"] - 0.8) ** 2 + rng.normal(0, 0.02)
+            trace = [(1, seconds, cost)]
+            outcomes.append(
+                Outcome(objective=cost, feasible=True, seconds=seconds, trace=trace, solution="0")
+            )
+            if time.time() - began > batch_seconds(span):
+                break
+        return pickle.dumps(outcomes)
 
 
-def measure(workers: int, phase: str) -> str:
+def measure(case: Case) -> str:
     import ray
 
     from rosterlab.execution import pool
 
+    workers = case.workers
     actors = [
         ray.remote(num_cpus=0, max_concurrency=workers, enable_task_events=False)(Sleeper).remote()
         for _ in range(ACTORS)
     ]
-    ray.get([actor.host.remote() for actor in actors])
+    ray.get([actor.begin.remote(case.median_seconds) for actor in actors])
     lanes = itertools.cycle(actors)
     pool.ray = SimpleNamespace(
         remote=lambda **_: lambda _: SimpleNamespace(remote=lambda *_: next(lanes)),
@@ -72,31 +108,23 @@ def measure(workers: int, phase: str) -> str:
 
     Mirror.finish = timed_finish
     with scratch():
-        if phase == "tune":
-            study = stand_in_study(
-                seeds=1,
-                solvers=['tune = ["x", "shares"]'],
-                tuning=f"runs = {STEPS * workers}\nwidth = {2 * workers}",
-            )
-        else:
-            study = stand_in_study(seeds=STEPS * workers // 20, solvers=[""])
-        rosterlab.run(study, workers=workers)
-        keys = rosterlab.runs("bench").query(f"phase == '{phase}'")["run_key"]
-        ends = pd.read_parquet(Workspace.at().ledger).set_index("run_key")["finished"][
-            keys.unique()
-        ]
+        study = stand_in_study(
+            seeds=case.benchmark_runs // (40 if case.tuning_runs else 20),
+            solvers=['tune = ["x", "shares"]' if case.tuning_runs else ""],
+            tuning=f"runs = {max(case.tuning_runs, 8)}\nablation = {case.ablation}",
+        )
+        rosterlab.run(study, workers=workers, width=case.width)
+        keys = set(rosterlab.runs("bench")["run_key"])
     Mirror.finish = finish
-    busy = len(ends) / ((ends.max() - ends.min()).total_seconds() + 1)
-    return f"{busy:.0f} busy, and {lag[0]:.0f} s more for MLflow"
+    done = itertools.chain(*ray.get([actor.spans.remote() for actor in actors]))
+    starts, ends = np.array([span for key, *span in done if key in keys]).T
+    busy = (ends - starts).sum() / (workers * (ends.max() - starts.min()))
+    return f"{len(keys):,} runs, {busy:.1%} busy, and {lag[0]:.0f} s more for MLflow"
 
 
 if __name__ == "__main__":
     announce()
     use_stand_ins()
     with connect(None, 2):
-        for count in map(int, sys.argv[1:] or (500, 1000)):
-            for kind in ("benchmark", "tune"):
-                print(
-                    f"{count} workers, {kind}, {STEPS * count:,} runs: {measure(count, kind)}",
-                    flush=True,
-                )
+        for name in sys.argv[1:] or CASES:
+            print(f"{name}, {CASES[name]}: {measure(CASES[name])}", flush=True)

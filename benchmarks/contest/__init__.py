@@ -1,1 +1,1 @@
-"""The parts of tuners.py."""
+"""The parts of tuners.py and real_solvers.py."""

@@ -5,18 +5,22 @@ import os
 import subprocess
 import sys
 import tempfile
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from pathlib import Path
 from statistics import mean
-from typing import Any
+from typing import Any, NamedTuple
 
 import optuna
-from rosterlab.tuning.race import tune
 
-from contest.scenarios import TRAIN, Scenario
+from contest.scenarios import SCENARIOS, TRAIN, Scenario
+from contest.simulation import simulate
 from rosterlab.contract import Categorical, Integer, Parameter, Params, Real, Simplex
+from rosterlab.study.spec import TuningSpec
 from rosterlab.tuning.encoder import SpaceEncoder
-from rosterlab.tuning.scores import FEASIBLE, Score
+from rosterlab.tuning.scores import FEASIBLE, Observation, Score
+from rosterlab.tuning.spending import TuningBudget
+from rosterlab.tuning.trials import Proposal
+from rosterlab.tuning.tuner import Tuner
 
 _LEAST_WEIGHT = 0.0001
 _HERE = Path(__file__).parent
@@ -24,17 +28,48 @@ _HERE = Path(__file__).parent
 _ONE_CORE = {"OMP_NUM_THREADS": "1", "LOKY_MAX_CPU_COUNT": "1", "PYTHONHASHSEED": "0"}
 
 
-def ours(scenario: Scenario, runs: int, seed: int) -> Params:
+class Entered(NamedTuple):
+    """A tuner's winner. `steps` has the runs that irace did side by side before each wait."""
+
+    params: Params
+    steps: Sequence[int] = ()
+    #: Simulated, in median run times.
+    wall_time: float | None = None
+
+
+def ours(scenario: Scenario, runs: int, seed: int, workers: int = 2) -> Entered:
+    """Two workers get the default width, and more than that `auto`."""
     space = scenario.solver.space
-    encoder = SpaceEncoder(space, [p.name for p in scenario.parameters])
-    tuner = tune(encoder, space.resolve(), instances=len(TRAIN), runs=runs, width=16, seed=seed)
-    proposals = next(tuner)
-    try:
-        while True:
-            costs = [scenario.cost(p.params, p.instance, p.seed) for p in proposals]
-            proposals = tuner.send([Score(FEASIBLE, cost) for cost in costs])
-    except StopIteration as end:
-        return dict(end.value.winner.params)
+    tuner = Tuner(
+        SpaceEncoder(space, [p.name for p in scenario.parameters]),
+        space.resolve(),
+        instances=len(TRAIN),
+        budget=TuningBudget(runs=runs),
+        seed=seed,
+    )
+
+    def run(proposal: Proposal) -> Observation:
+        cost = scenario.cost(proposal.params, proposal.instance, proposal.seed)
+        return Observation(proposal.instance, Score(FEASIBLE, cost))
+
+    width = TuningSpec().width if workers == 2 else None
+    wall_time = simulate(tuner, run, workers=workers, width=width, seed=seed)
+    return Entered(tuner.winner.params, wall_time=wall_time)
+
+
+def first_release(scenario: Scenario, runs: int, seed: int) -> Entered:
+    """The tuner of generations, from a checkout that `FIRST_RELEASE` names."""
+    checkout = Path(os.environ["FIRST_RELEASE"])
+    name = next(name for name, other in SCENARIOS.items() if other is scenario)
+    program = (
+        "import json; from contest.entrants import ours; from contest.scenarios import SCENARIOS; "
+        f"print(json.dumps(ours(SCENARIOS[{name!r}], {runs}, {seed})))"
+    )
+    path = os.pathsep.join(str(checkout / part) for part in ("platform", "solvers", "benchmarks"))
+    output = subprocess.check_output(
+        [sys.executable, "-P", "-c", program], env=os.environ | {"PYTHONPATH": path}
+    )
+    return Entered(json.loads(output))
 
 
 def _flat(scenario: Scenario) -> Iterator[Parameter]:
@@ -61,7 +96,7 @@ def _params(scenario: Scenario, flat: dict[str, Any]) -> Params:
 
 def plain_optuna(
     scenario: Scenario, runs: int, seed: int, sampler: Callable[..., optuna.samplers.BaseSampler]
-) -> Params:
+) -> Entered:
     """Every trial runs on all training instances, and the best mean wins."""
 
     def objective(trial: optuna.Trial) -> float:
@@ -80,7 +115,7 @@ def plain_optuna(
     study = optuna.create_study(sampler=sampler(seed=seed))
     study.enqueue_trial({p.name: p.default for p in _flat(scenario)})
     study.optimize(objective, n_trials=runs // len(TRAIN))
-    return _params(scenario, study.best_params)
+    return Entered(_params(scenario, study.best_params))
 
 
 def _coded(p: Parameter, value: Any) -> Any:
@@ -113,7 +148,7 @@ def _irace_line(p: dict[str, Any]) -> str:
     return f'{p["name"]} "" {kind} ({values})' + f" | {conditions}" * bool(conditions)
 
 
-def irace(scenario: Scenario, runs: int, seed: int) -> Params:
+def irace(scenario: Scenario, runs: int, seed: int) -> Entered:
     described = _described(scenario)
     rows = (" ".join(str(p[key]) for p in described) for key in ("name", "default"))
     files = {
@@ -123,7 +158,7 @@ def irace(scenario: Scenario, runs: int, seed: int) -> Params:
     return _converse(["Rscript", str(_HERE / "irace.R")], files, scenario, runs, seed)
 
 
-def smac(scenario: Scenario, runs: int, seed: int) -> Params:
+def smac(scenario: Scenario, runs: int, seed: int) -> Entered:
     python = os.environ.get("SMAC_PYTHON", sys.executable)
     files = {"parameters.json": json.dumps(_described(scenario))}
     return _converse([python, str(_HERE / "smac_tuner.py")], files, scenario, runs, seed)
@@ -131,9 +166,7 @@ def smac(scenario: Scenario, runs: int, seed: int) -> Params:
 
 def _converse(
     command: list[str], files: dict[str, str], scenario: Scenario, runs: int, seed: int
-) -> Params:
-    """The tuner asks for each run through a pipe, which saves starting a process for it."""
-
+) -> Entered:
     def read(words: list[str]) -> Params:
         flat = {
             p.name: p.choices[int(word)] if isinstance(p, Categorical) else json.loads(word)
@@ -142,11 +175,23 @@ def _converse(
         }
         return _params(scenario, flat)
 
+    def cost(words: list[str], instance: int, run_seed: int) -> float:
+        return scenario.cost(read(words), instance, run_seed)
+
+    best, steps = converse([*command, len(TRAIN), runs, seed], files, cost)
+    return Entered(read(best), steps)
+
+
+def converse(
+    command: list[Any], files: dict[str, str], cost: Callable[[list[str], int, int], float]
+) -> tuple[list[str], list[int]]:
+    """The winner's words and the steps. The tuner asks for each run through a pipe."""
+    steps = []
     with tempfile.TemporaryDirectory() as folder:
         for name, text in files.items():
             Path(folder, name).write_text(text)
         with subprocess.Popen(
-            [*command, str(len(TRAIN)), str(runs), str(seed)],
+            list(map(str, command)),
             cwd=folder,
             env=os.environ | _ONE_CORE,
             stdin=subprocess.PIPE,
@@ -156,8 +201,10 @@ def _converse(
             assert process.stdin and process.stdout
             for mark, *words in filter(None, map(str.split, process.stdout)):
                 if mark == "RUN":
-                    cost = scenario.cost(read(words[2:]), int(words[0]) - 1, int(words[1]))
-                    print(cost, file=process.stdin, flush=True)
+                    result = cost(words[2:], int(words[0]) - 1, int(words[1]))
+                    print(result, file=process.stdin, flush=True)
+                elif mark == "STEP":
+                    steps.append(int(words[0]))
                 elif mark == "BEST":
-                    return read(words)
-    raise RuntimeError(f"{command[-1]} ended without a result.")
+                    return words, steps
+    raise RuntimeError(f"{command[1]} ended without a result.")

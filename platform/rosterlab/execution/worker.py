@@ -17,6 +17,11 @@ from rosterlab.execution.supervisor import Supervisor
 from rosterlab.execution.task import Host, Limits
 
 
+def batch_seconds(span: float) -> float:
+    """A batch that takes longer than expected is cut short, so that its runs get recorded."""
+    return max(0.55 * span, 0.3)
+
+
 class Worker:
     def __init__(self, limits: Limits, environment: Mapping[str, str], kit: Kit) -> None:
         self._supervisor = Supervisor(limits, environment, kit)
@@ -35,8 +40,7 @@ class Worker:
         """
         tasks, span = pickle.loads(batch)
         self._instances.update(instances)
-        # A batch that takes longer than expected is cut short, so that its runs get recorded.
-        deadline = time.monotonic() + max(0.55 * span, 0.3)
+        deadline = time.monotonic() + batch_seconds(span)
         outcomes = []
         for task in tasks:
             fetch: Any = partial(ray.get, self._instances[task.instance_hash])
