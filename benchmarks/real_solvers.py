@@ -60,7 +60,9 @@ if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("examples", nargs="*", default=NAMES)
     parser.add_argument("--repeats", type=int, default=5)
-    parser.add_argument("--smac", action="store_true", help="add SMAC3, where it is not capped")
+    parser.add_argument(
+        "--smac", action="append", default=[], help="an uncapped example to add SMAC3 to"
+    )
     parser.add_argument("--keep", type=Path, help="a folder for the peers' winners, to resume from")
     options = parser.parse_args()
     announce()
@@ -69,7 +71,9 @@ if __name__ == "__main__":
     with connect(None, 2), ThreadPoolExecutor(2) as threads:
         for example in map(Example, options.examples):
             winners = {"rosterlab": [ours(example, seed) for seed in seeds]}
-            for tuner in ["irace"] + ["SMAC3"] * (options.smac and not example.cutoff):
+            for tuner in ["irace"] + ["SMAC3"] * (
+                example.name in options.smac and not example.cutoff
+            ):
                 winners[tuner] = [*threads.map(partial(peer, example, tuner, options.keep), seeds)]
             winners["defaults"] = [example.defaults for _ in seeds]
             costs = pd.DataFrame(

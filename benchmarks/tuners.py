@@ -2,8 +2,8 @@
 
 Each tuner tunes each scenario ten times. Every winner then runs on the same test instances and
 seeds, and its score is the share of the others' runs that beat it there: lower is better. It needs
-R with irace, a Python with smac, and a checkout of the first release. The solvers run in this
-script's own processes, without Ray, and the workers and the runs' times are simulated.
+R with irace and a checkout of the first release; `--smac` needs a Python with smac. The solvers run
+in this script's own processes, without Ray, and the workers and the runs' times are simulated.
 """
 
 import argparse
@@ -63,18 +63,21 @@ def tested(name: str, tuner: str, repeat: int, kept: Path | None) -> tuple[list[
     return costs, wall_time or time_of_steps(steps, workers=WORKERS, seed=repeat + 1)
 
 
-def contest(name: str, kept: Path | None, cores: int) -> tuple[pd.DataFrame, pd.DataFrame]:
+def contest(
+    name: str, kept: Path | None, cores: int, with_smac: bool
+) -> tuple[pd.DataFrame, pd.DataFrame]:
     """A score and a wall time for each repeat and tuner."""
-    jobs = [(name, tuner, repeat, kept) for repeat in range(REPEATS) for tuner in TUNERS]
+    tuners = [tuner for tuner in TUNERS if with_smac or tuner != "SMAC3"]
+    jobs = [(name, tuner, repeat, kept) for repeat in range(REPEATS) for tuner in tuners]
     SCENARIOS[name].cost({}, 0, 0)
     with ProcessPoolExecutor(cores) as pool:
         costs, times = map(np.array, zip(*pool.map(tested, *zip(*jobs, strict=True)), strict=True))
     by_instance = costs.reshape(len(jobs), len(TEST), TEST_SEEDS).swapaxes(1, 2)
     places = rankdata(by_instance.reshape(-1, len(TEST)), axis=0) / (len(jobs) * TEST_SEEDS)
-    scores = places.reshape(REPEATS, len(TUNERS), -1).mean(axis=2)
+    scores = places.reshape(REPEATS, len(tuners), -1).mean(axis=2)
     return (
-        pd.DataFrame(100 * scores, columns=list(TUNERS)),
-        pd.DataFrame(times.reshape(REPEATS, -1), columns=list(TUNERS)),
+        pd.DataFrame(100 * scores, columns=tuners),
+        pd.DataFrame(times.reshape(REPEATS, -1), columns=tuners),
     )
 
 
@@ -83,11 +86,12 @@ if __name__ == "__main__":
     parser.add_argument("scenarios", nargs="*", help=f"some of: {', '.join(SCENARIOS)}")
     parser.add_argument("--keep", type=Path, help="a folder for the peers' winners, to resume from")
     parser.add_argument("--cores", type=int, default=2)
+    parser.add_argument("--smac", action="append", default=[], help="a scenario to add SMAC3 to")
     options = parser.parse_args()
     announce()
     means = {}
     for scenario in options.scenarios or SCENARIOS:
-        table, times = contest(scenario, options.keep, options.cores)
+        table, times = contest(scenario, options.keep, options.cores, scenario in options.smac)
         means[scenario] = table.mean()
         print(scenario)
         for entrant, own in table.items():
@@ -103,5 +107,5 @@ if __name__ == "__main__":
             f"a ratio of {own / theirs:.2f}",
             flush=True,
         )
-    ranks = pd.DataFrame(means).loc[["rosterlab", *PEERS]].rank().mean(axis=1)
+    ranks = pd.DataFrame(means).loc[["rosterlab", "irace", "TPE", "random"]].rank().mean(axis=1)
     print("Mean ranks:", ", ".join(f"{name} {rank:.2f}" for name, rank in ranks.items()))

@@ -1,3 +1,4 @@
+import json
 import secrets
 import shutil
 import subprocess
@@ -71,6 +72,21 @@ def test_nodes_join_and_die_and_the_numbers_stay_the_same(cluster, toys, on_one_
     assert "Lost a worker" in Path("output.log").read_text()
     assert numbers() == on_one_worker(path)
     assert_mirrored_once()
+
+
+def test_a_tuning_of_width_auto_follows_nodes_that_join_and_die(cluster, toys):
+    path = toy_study(TUNED + "\nparams = { sleep = 0.1 }", runs=200, seeds=1)
+    before = len(cluster.diary.events())
+    command_line = [*ROSTERLAB, "run", path, "--width", "auto", "--address", cluster.address]
+    with background(command_line, env=cluster.env) as driver:
+        until(lambda: cluster.diary.events()[before:])
+        cluster.order("add")
+        until(lambda: len({actor for _, _, actor, _ in cluster.diary.events()[before:]}) == 2)
+        assert not json.loads(rosterlab.status("toy")["tunings"][0])["bowl-tuned"]["confirmed"]
+        cluster.order("kill")
+        assert driver.wait(120) == 0, Path("output.log").read_text()
+    tuning = rosterlab.runs("toy").query("phase == 'tune'")
+    assert (len(tuning), set(tuning["status"])) == (200, {"ok"})
 
 
 def test_a_wrong_token_or_address_is_explained(cluster, toys):

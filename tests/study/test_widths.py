@@ -7,7 +7,10 @@ import pytest
 
 import rosterlab
 from rosterlab.study import idleness
+from rosterlab.study.checkpoint import Past
 from rosterlab.study.definition import load_study
+from rosterlab.study.requests import CachedRun
+from rosterlab.study.work import Work
 from support.studies import TUNED, assert_mirrored_once, mlflow_client, mlflow_runs, toy_study
 
 GAMBLE = """
@@ -111,9 +114,6 @@ def test_a_winner_whose_mean_is_worse_is_pointed_out_and_the_mean_avoids_it(toys
 
 @pytest.mark.parametrize(("runs", "warned"), [(16, True), (60, False)])
 def test_idle_workers_are_pointed_out_once_with_the_remedy(runs, warned, toys, caplog, monkeypatch):
-    from rosterlab.study.checkpoint import Past
-    from rosterlab.study.work import Work
-
     study = load_study(toy_study(), toys)
     watch, clock = idleness.IdleWatch(Work(study, dict.fromkeys(study.plans, Past())).feeds), [1]
     monkeypatch.setattr(idleness.time, "monotonic", lambda: clock[0])
@@ -121,3 +121,23 @@ def test_idle_workers_are_pointed_out_once_with_the_remedy(runs, warned, toys, c
         watch.waited(1, runs=runs, cores=64)
     wanted = "tuning.width = 8 leaves 75% of the 64 workers idle. `--width auto` keeps them busy"
     assert [wanted in message for message in caplog.messages] == [True] * warned
+
+
+def test_a_slow_run_of_the_final_comparison_or_the_ablation_leaves_work_for_the_others(toys):
+    study = load_study(with_tuning('runs = 60; width = "auto"; ablation = 2'), toys)
+    work = Work(study, dict.fromkeys(study.plans, Past()))
+
+    def answer(request):
+        request.done(CachedRun(0, True, True, (request.task.params["x"] - 0.8) ** 2, 1))
+
+    for _ in range(59):
+        answer(work.due() or work.for_free_worker())
+    slow = work.for_free_worker()
+    fillers = list(iter(work.for_free_worker, None))
+    guesses = list(iter(work.likely_run, None))
+    assert (slow.phase, [run.entry.label for run in fillers]) == ("tune", ["bowl"] * 16)
+    answer(slow)
+    ablation = list(iter(work.due, None))
+    assert len(ablation) == 2 * 2
+    assert [run.task for run in iter(work.for_free_worker, None)] == [run.task for run in guesses]
+    assert len(guesses) == 16

@@ -32,7 +32,7 @@ class Process:
         covariance = np.diag(np.square([*[_LENGTH_SPREAD] * count, *_VARIANCE_SPREADS]))
         covariance[:count, :count] += _LEVEL_SPREAD**2
         self._precision = np.linalg.inv(covariance)
-        self._logs = self._prior
+        self._logs, self.has_observed = self._prior, False
         self._bounds = np.transpose([self._prior - _FURTHEST, self._prior + _FURTHEST])
         self._bounds[:count, 0] += _FURTHEST * smooth
 
@@ -81,6 +81,7 @@ class Process:
         shared = self._among_seen - 1 + offset * (blocks[:, None] == blocks)
         self._factor = _factorise(shared, self._noise)
         self.refit(values)
+        self.has_observed = True
 
     def refit(self, values: np.ndarray) -> np.ndarray:
         """Take other values at the same points. Returns their fit, with the blocks' offsets."""

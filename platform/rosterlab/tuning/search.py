@@ -21,7 +21,7 @@ from rosterlab.tuning.surrogate import Run, Surrogate
 # The sampler takes a step for each `_POPULATION` results, with as many of its candidates.
 _POPULATION, _SAMPLED, _LOCAL = 16, 64, 32
 # Of the runs, kept for the sampler's candidates, which look further afield than the local ones.
-_SAMPLERS_SHARE = 0.4
+_SAMPLERS_SHARE = 0.5
 # The surrogate is brought up to date after so many proposals; more if many are under way.
 _SHORTEST_BATCH, _LONGEST_BATCH = 8, 128
 # All of a space this small are candidates, and a larger one is listed only to see it exhausted.

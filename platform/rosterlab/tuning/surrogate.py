@@ -24,7 +24,11 @@ _REMEMBERED, _FITTED = 1024, 400
 _FEWEST = 16
 _GROWTH_TO_REFIT = 1.4
 _SHORTLIST = 48
-_ALIKE = 2.0
+# Spreads of instances within this factor may differ by chance. With so many runs, an instance's own
+# ranks count as much as those among all runs.
+_ALIKE, _ENOUGH_RUNS = 2.0, 24
+# An instance's noise is estimated as if it had so many more runs, of the usual noise.
+_USUAL_RUNS, _CLEAREST = 4, 3.0
 # Plain Thompson sampling would make the runs good. Only the last incumbent has to be, and runs that
 # lie further apart show better where that is.
 _BOLDNESS = 3.0
@@ -76,7 +80,8 @@ class Surrogate:
             shuffled = self._rng.permutation(blocks.max() + 1)[blocks]
             fitted = np.argsort(shuffled, kind="stable")[:_FITTED]
             self._ranks.fit(self._points[fitted], values[fitted], blocks[fitted])
-        self._ranks.observe(self._points, values, blocks)
+        # By rank, each instance has one vote. A mean is better served by those that speak clearly.
+        self._ranks.observe(self._points, values, blocks, self._clarity() if self._mean else 1.0)
         if self._mean:
             self._mean.observe(self._points, self._costs, blocks, self._by_instance, fitted)
 
@@ -122,15 +127,26 @@ class Surrogate:
             own, other = np.mean(costs, axis=0)
         return round(float(100 * (other - own) / abs(other)), 2) if other else 0.0
 
+    def _clarity(self) -> np.ndarray:
+        """For each run: the higher, the less its instance's runs have strayed from the estimates."""
+        clarity = np.ones(len(self._values))
+        if self._ranks.has_observed:
+            misses = self._values - self._ranks.estimate(self._points)
+            noises = [misses[own].var() * len(own) for own in self._by_instance]
+            usual = sum(noises) / len(misses) + 1e-9
+            for own, noise in zip(self._by_instance, noises, strict=True):
+                clarity[own] = (len(own) + _USUAL_RUNS) * usual / (noise + _USUAL_RUNS * usual)
+        return clarity.clip(max=_CLEAREST)
+
     def _penalty(self, features: np.ndarray) -> np.ndarray | float:
         return self._mean.penalty(features) if self._mean else 0.0
 
 
 def _normal_scores(costs: np.ndarray, by_instance: Sequence[np.ndarray]) -> np.ndarray:
-    """Of all runs together, each ranked by its ratio to the median on its instance.
+    """Of each run's rank on its instance, and of its ratio to the median there among all runs.
 
-    Ranks within an instance would stretch a block of near equals as wide as one of rivals. They are
-    approached only where the instance's ratios spread far more, or less, than others' do.
+    The second matters while an instance has few runs: their own ranks would stretch a block of near
+    equals as wide as one of good and bad configurations.
     """
     logs, spreads = np.log(costs + shifts(costs, by_instance)), np.empty(len(costs))
     for own in by_instance:
@@ -141,4 +157,8 @@ def _normal_scores(costs: np.ndarray, by_instance: Sequence[np.ndarray]) -> np.n
         usual = np.median(spreads[varied])
         alike = spreads[varied].clip(usual / _ALIKE, usual * _ALIKE)
         logs[varied] *= alike / spreads[varied]
-    return ndtri((rankdata(logs) - 0.5) / len(logs))
+    scores = ndtri((rankdata(logs) - 0.5) / len(logs))
+    for own in by_instance:
+        share = len(own) ** 2 / (len(own) ** 2 + _ENOUGH_RUNS**2)
+        scores[own] += share * (ndtri((rankdata(costs[own]) - 0.5) / len(own)) - scores[own])
+    return scores
