@@ -94,3 +94,15 @@ def test_a_small_deterministic_space_is_not_run_twice(toys, shared_ray, cli):
     assert "is exhausted" in cli("run", path).out
     assert len(Path("s/calls").read_text().splitlines()) == 4 * 5
     assert json.loads(cli("best", "s", "--json").out) == {"target-tuned": {"x": "3"}}
+
+
+def test_an_edited_space_is_tuned_anew_and_nothing_forbidden_is_replayed(toys, shared_ray):
+    path = scenario('maxExperiments = 30; boundMax = 5; forbiddenFile = "no.txt"')
+    Path("s/no.txt").write_text("x > 20")
+    rosterlab.run(path)
+    Path("s/no.txt").write_text("x < 4")
+    Path("s/scenario.txt").write_text(Path(path).read_text().replace("30", "40"))
+    rosterlab.run(path)
+    assert min(json.loads(params)["x"] for params in rosterlab.runs("s")["params"]) >= 4
+    Path("s/parameters.txt").write_text('x "--x " r (6, 10)')
+    assert rosterlab.dry_run(path)["cached"].sum() == 0

@@ -56,14 +56,6 @@ def test_the_width_follows_the_cluster_where_a_clock_is_the_budget(
     assert [plan.width for plan in study.plans.values()] == [width]
 
 
-def test_to_state_a_width_of_sixteen_changes_the_study_only_where_it_matters(toys):
-    def fingerprints(budget):
-        paths = (with_tuning(keys, extra=f"budget = {{ {budget} }}") for keys in ("", "width = 16"))
-        return {load_study(path, toys).manifest().fingerprint for path in paths}
-
-    assert (len(fingerprints("iterations = 5")), len(fingerprints("seconds = 5"))) == (1, 2)
-
-
 def test_a_bad_width_is_refused(toys, cli):
     wanted = 'must be "auto", or a whole number from 2 to 100,000.'
     assert f"width is wide, but {wanted}" in cli("run", toy_study(), "--width=wide", status=2).err
@@ -81,6 +73,7 @@ def test_later_revisions_go_on_from_the_same_runs(toys, shared_ray, cli):
     rosterlab.run(toy_study(runs=50), width="auto")
     assert (tuning_keys()[:44], len(tuning_keys())) == (fixed[:44], 50)
     assert_mirrored_once()
+    assert rosterlab.dry_run(toy_study(runs=120), width="auto").eval("runs - cached").sum() == 0
 
 
 def test_a_wall_time_ends_the_tuning_and_mlflow_has_its_trajectory(toys, shared_ray):
@@ -141,3 +134,9 @@ def test_a_slow_run_of_the_final_comparison_or_the_ablation_leaves_work_for_the_
     assert len(ablation) == 2 * 2
     assert [run.task for run in iter(work.for_free_worker, None)] == [run.task for run in guesses]
     assert len(guesses) == 16
+
+
+def test_a_tuning_until_the_morning_stops_soon_if_every_run_fails(toys, shared_ray):
+    solver = 'name = "unruly"\ntune = ["habit"]\nranges = { habit = ["raise", "lie"] }'
+    with pytest.raises(rosterlab.StudyError, match="Every run so far has failed"):
+        rosterlab.run(with_tuning("wall_seconds = 28800", solver + '\nparams = { habit = "lie" }'))

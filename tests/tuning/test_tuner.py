@@ -1,3 +1,5 @@
+import sys
+
 import numpy as np
 import pytest
 
@@ -89,7 +91,7 @@ def test_the_budget_of_runs_is_kept_with_room_for_the_final_comparison(runs, wid
     asked = carry_out(tuner, lambda run: run.params["x"], workers=30, width=width)
     assert (len(asked), tuner.ended_by) == (runs, "runs")
     first, second = (
-        {(r.instance, r.seed) for r in asked if r.trial == t.number} for t in tuner.finalists
+        {(r.instance, r.seed) for r in asked if r.trial == t.number} for t in tuner.final.finalists
     )
     assert first == second
     assert 2 * len(first) == pytest.approx(0.12 * runs, abs=1.1)
@@ -114,7 +116,7 @@ def test_a_free_worker_gets_a_run_while_the_first_never_ends():
         run = tuner.ask()
         tuner.tell(run.number, Observation(run.instance, Score(FEASIBLE, run.params["x"])))
     assert tuner.ask() is None
-    assert tuner.leader() is not None
+    assert tuner.final.leader() is not None
 
 
 def test_a_lag_holds_back_only_the_runs_that_are_a_width_ahead():
@@ -159,6 +161,47 @@ def test_many_workers_do_not_overdraw_a_small_budget_of_cpu_time():
     tuner = make_tuner(TuningBudget(runs=10**6, cpu_seconds=200))
     carry_out(tuner, lambda run: Observation(run.instance, Score(FEASIBLE, 1), 10), workers=500)
     assert 180 <= tuner.spending.cpu_seconds <= 200
+
+
+@pytest.mark.parametrize(("workers", "unforeseen"), [(2, 1), (64, 5)])
+def test_slow_defaults_overdraw_the_cpu_time_only_until_one_of_their_runs_ends(workers, unforeseen):
+    def cost(run):
+        seconds = 90 if run.params == SPACE.resolve() else 2
+        return Observation(run.instance, Score(FEASIBLE, seconds), seconds)
+
+    tuner = make_tuner(TuningBudget(runs=10**6, cpu_seconds=1500), names=["x"])
+    carry_out(tuner, cost, workers=workers)
+    assert 1300 < tuner.spending.cpu_seconds < 1500 + 90 * unforeseen
+
+
+@pytest.mark.parametrize(("runs", "width"), [(16, 16), (100, 96), (100, None)])
+def test_the_finalist_is_named_from_the_search_when_most_of_it_ran_at_once(runs, width):
+    tuner = make_tuner(runs, names=["x", "k"])
+    asked = carry_out(tuner, lambda run: abs(run.params["k"] - 5), workers=128, width=width)
+    assert abs(tuner.winner.params["k"] - 5) == min(abs(run.params["k"] - 5) for run in asked)
+
+
+def test_the_wait_for_a_cluster_is_not_taken_for_a_runs_time():
+    tuner, now = make_tuner(TuningBudget(runs=10**6, wall_seconds=200), names=["k"]), 0
+    while (run := tuner.ask(now)) is not None:
+        now = max(now + 1, 100)
+        tuner.tell(run.number, Observation(run.instance, Score(FEASIBLE, 1), 1), now)
+    assert len(tuner.trials) > 70
+
+
+@pytest.mark.parametrize("statistic", ["rank", "mean"])
+def test_the_largest_float_is_just_a_bad_cost(statistic):
+    def cost(run):
+        return sys.float_info.max if run.params["k"] > 6 else -run.params["k"]
+
+    assert winner(cost, 100, names=["k"], goal=Goal(statistic=statistic))["k"] <= 6
+
+
+def test_a_large_deterministic_space_on_one_instance_is_not_exhausted():
+    space = Space(*(Boolean(f"b{n}", default=False) for n in range(14)))
+    tuner = make_tuner(120, space=space, instances=1, fixed_seed=1)
+    asked = carry_out(tuner, lambda run: -sum(run.params.values()))
+    assert (len(asked), tuner.ended_by, all(tuner.winner.params.values())) == (120, "runs", True)
 
 
 def test_the_wall_time_does_not_wait_for_a_run_that_hangs():

@@ -35,6 +35,12 @@ class EntryFacts(BaseModel):
     #: Tell whether a later revision can go on from this entry's checkpoint, and how far.
     search_key: str | None = None
     budget_key: str | None = None
+    #: None if the tuning follows the cluster.
+    width: int | None = None
+
+
+#: Of an entry. The first release lacked them, so they are compared apart from the fingerprint.
+TUNING_FACTS = {"search_key", "budget_key", "width"}
 
 
 class InstanceFacts(BaseModel):

@@ -24,7 +24,7 @@ from rosterlab.execution.task import Limits
 from rosterlab.foreign.instances import file_identity, find_external
 from rosterlab.foreign.runner import Runner
 from rosterlab.foreign.scenario import is_scenario, read_scenario
-from rosterlab.records.revision import EntryFacts, InstanceFacts, Manifest
+from rosterlab.records.revision import TUNING_FACTS, EntryFacts, InstanceFacts, Manifest
 from rosterlab.study.entries import Entry, make_entries
 from rosterlab.study.spec import (
     MOST_RUNS,
@@ -106,6 +106,7 @@ class Study:
                 cost_is_time=entry.given.cost_is_time,
                 search_key=plan.search_key if plan else None,
                 budget_key=plan.budget_key if plan else None,
+                width=plan.width if plan else None,
             )
             for entry in self.entries
             for plan in [self.plans.get(entry)]
@@ -127,16 +128,9 @@ class Study:
         decisive = self.spec.model_dump(
             exclude={"name", "instances", "limits"}, exclude_defaults=True
         )
-        # These two follow from other keys if they are left out, so to state them can matter.
-        tuning = self.spec.tuning
-        timed = tuning.cpu_seconds or tuning.wall_seconds
-        if timed or any(entry.budget.seconds for entry in self.plans):
-            stated = tuning.model_fields_set & ({"runs", "width"} if timed else {"width"})
-            for key in stated:
-                decisive.setdefault("tuning", {})[key] = getattr(tuning, key)
-        derived = {"search_key", "budget_key"}
         parts = (
-            f.model_dump(exclude_defaults=True, exclude=derived) for f in (*entries, *instances)
+            facts.model_dump(exclude_defaults=True, exclude=TUNING_FACTS)
+            for facts in (*entries, *instances)
         )
         facts = json.dumps([decisive, *parts], sort_keys=True)
         packages = ("rosterlab", "optuna", "cmaes", "numpy", "numba", "highspy", "ray", "mlflow")
@@ -148,7 +142,7 @@ class Study:
             seeds=self.spec.benchmark.seeds,
             planned_runs=self.planned_runs,
             goal=self.spec.tuning.goal,
-            par=tuning.par,
+            par=self.spec.tuning.par,
             entries=entries,
             instances=instances,
             study_file=self.text,

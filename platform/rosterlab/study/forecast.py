@@ -33,7 +33,9 @@ def forecast(study: Study, workspace: Workspace, *, retry_failed: bool) -> pd.Da
     """For each entry and phase: runs, how many are cached, and the CPU time of the others."""
     known = recall(Ledger(workspace.ledger), study, retry_failed=retry_failed)
     revisions = StudyFolder(workspace, study.name).revisions()
-    work = Work(study, {e: recall_past(plan, None, revisions) for e, plan in study.plans.items()})
+    work = Work(
+        study, {e: recall_past(e, plan, None, revisions) for e, plan in study.plans.items()}
+    )
     cached: Counter[tuple[str, str]] = Counter()
     seconds: dict[str, list[float]] = defaultdict(list)
     # Tuning is replayed for as long as the ledger has the answers.

@@ -14,7 +14,7 @@ from rosterlab.files import write_whole
 from rosterlab.parquet import DamagedFileError
 from rosterlab.records.ledger import Ledger
 from rosterlab.records.mirror import Mirror
-from rosterlab.records.revision import PROGRESS, Revision, join
+from rosterlab.records.revision import PROGRESS, TUNING_FACTS, Revision, join
 from rosterlab.records.study_folder import (
     BEST,
     OPTUNA,
@@ -86,7 +86,10 @@ def _choose_revision(
     if latest is None:
         return folder.add_revision(manifest)
     reason = None
-    if latest.manifest.fingerprint != manifest.fingerprint:
+    if latest.manifest.fingerprint != manifest.fingerprint or any(
+        old.search_key and any(getattr(old, key) != getattr(new, key) for key in TUNING_FACTS)
+        for old, new in zip(latest.manifest.entries, manifest.entries, strict=True)
+    ):
         reason = "The study, its instances or its solvers have changed"
     elif not latest.finished and any(e.tuned and not e.search_key for e in latest.manifest.entries):
         reason = "An earlier release's tuner began this study"
@@ -118,10 +121,9 @@ def _execute(
 ) -> None:
     earlier = [other for other in folder.revisions() if other.number < revision.number]
     files = {entry: checkpoint_file(revision, entry.label) for entry in study.plans}
-    work = Work(study, {e: recall_past(study.plans[e], files[e], earlier) for e in files})
-    checkpoints = {
-        feed: Checkpoint(files[feed.entry], keep=feed.plan.follows_record) for feed in work.feeds
-    }
+    pasts = {e: recall_past(e, study.plans[e], files[e], earlier) for e in files}
+    work = Work(study, pasts)
+    checkpoints = {f: Checkpoint(files[f.entry], pasts[f.entry].own) for f in work.feeds}
     with ExitStack() as stack:
 
         def open_pool() -> "Pool":

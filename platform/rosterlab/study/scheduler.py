@@ -21,6 +21,8 @@ _PLACING_SECONDS, _POLL_SECONDS = 0.03, 0.1
 _WORTH_A_GUESS = 0.1
 _FAILURES_TO_STOP_WAITING = 2000
 _FAILURES_TO_GIVE_UP, _INSTANCES_TO_GIVE_UP = 6, 12
+# A tuning with no defaults reaches no test instance before it ends.
+_FAILURES_OF_A_TUNING = 100
 
 
 class HopelessError(Exception):
@@ -98,8 +100,10 @@ class Scheduler:
         request = work.due()
         if request is None and not work.tuning:
             request = work.benchmark_run() if not pool or pool.queued < _QUEUE_LENGTH else None
-        elif request is None and (not pool or pool.room > 0):
-            request = work.for_free_worker()
+        elif request is None and (not pool or not self._waiting or pool.room > 0):
+            # While all fails, other solvers and instances show sooner whether anything works.
+            request = work.benchmark_run() if self._all_fails() else None
+            request = request or work.for_free_worker()
             if request is None and pool and pool.usual_seconds > _WORTH_A_GUESS:
                 guess = work.likely_run()
                 if guess is not None and guess.task.key not in self._known:
@@ -130,19 +134,25 @@ class Scheduler:
         tally.done[request.phase, label] += 1
         tally.seconds[label] = tally.seconds.get(label, 0.0) + known.seconds
         tally.failed += not known.ok
-        if tally.failed == tally.done.total() and not self._ever_succeeded:
+        if self._all_fails():
             self._give_up_if_hopeless(request, known)
         if request.done is not None:
             request.done(known)
+
+    def _all_fails(self) -> bool:
+        return not self._ever_succeeded and 0 < self.tally.failed == self.tally.done.total()
 
     def _give_up_if_hopeless(self, request: Request, known: CachedRun) -> None:
         """One bad solver or a few bad instances are not enough to end a study."""
         self._failed_solvers.add(request.entry.solver_name)
         self._failed_instances.add(request.instance.id)
+        enough = min(_INSTANCES_TO_GIVE_UP, len(self._study.test))
+        if self._work.tuning and self.tally.failed >= _FAILURES_OF_A_TUNING:
+            enough = min(enough, len(self._study.train))
         if self.tally.failed == self._work.planned().total() or (
             self.tally.failed >= _FAILURES_TO_GIVE_UP
             and self._failed_solvers == {entry.solver_name for entry in self._study.entries}
-            and len(self._failed_instances) >= min(_INSTANCES_TO_GIVE_UP, len(self._study.test))
+            and len(self._failed_instances) >= enough
             and not (self._tries_others() and self.tally.failed < _FAILURES_TO_STOP_WAITING)
         ):
             raise HopelessError(known.id)

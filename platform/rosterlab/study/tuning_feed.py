@@ -8,7 +8,6 @@ from dataclasses import replace
 from functools import partial
 from typing import Any
 
-from rosterlab.contract import InputError, Params
 from rosterlab.records.revision import TUNE
 from rosterlab.study.checkpoint import Past
 from rosterlab.study.definition import Study
@@ -106,23 +105,12 @@ class TuningFeed:
 
     def _takes(self, event: Event) -> bool:
         """Another revision's search is taken as far as the budget goes, and its end if all fits."""
-        if isinstance(event, Proposal) and not self._allowed(event.params):
-            return False
         if len(self.tuner.events) < self._past.own or isinstance(event, Incumbent):
             return True
         if isinstance(event, Proposal):
             whole = self._past.same_budget or event.role != SEARCH
             return whole or self.tuner.search_limit(event.at) is None
         return self._past.same_budget and not self.unanswered
-
-    def _allowed(self, params: Params) -> bool:
-        """An executable's conditions and forbidden combinations may have been edited."""
-        assert self.entry.encoder is not None
-        space = self.entry.encoder.space
-        try:
-            return space.resolve(params).keys() == params.keys() and not space.forbids(params)
-        except InputError:
-            return False
 
     def _request(
         self, proposal: Proposal, tell: Callable[[Proposal, Observation], None]

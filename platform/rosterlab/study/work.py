@@ -82,7 +82,7 @@ class Work:
     def likely_run(self) -> Request | None:
         """A benchmark run of a finalist that is ahead, while the last runs of the two are out."""
         for feed in self._undecided:
-            if feed.tuner.closed and (leader := feed.tuner.leader()) is not None:
+            if feed.tuner.closed and (leader := feed.tuner.final.leader()) is not None:
                 runs = self._benchmark(feed.entry, leader.params)
                 runs = self._guesses.setdefault((feed.entry, leader.number), runs)
                 if (request := next(runs, None)) is not None:

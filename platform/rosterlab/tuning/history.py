@@ -85,10 +85,10 @@ def summarise(tuner: Tuner, parameters: Sequence[Parameter]) -> dict[str, Any]:
     """Of a tuning that has all its results."""
     assert tuner.winner is not None
     trials = list(map(_described, tuner.trials, scores(tuner.trials)))
-    rounds, means = tuner.rounds(), {}
+    rounds, means = tuner.final.rounds(), {}
     if rounds:
         costs = tuner.goal.cost_table(rounds).mean(axis=1)
-        means = {t.role: float(cost) for t, cost in zip(tuner.finalists, costs, strict=True)}
+        means = {t.role: float(cost) for t, cost in zip(tuner.final.finalists, costs, strict=True)}
     return {
         "winner": tuner.winner.number,
         "statistic": tuner.goal.statistic,

@@ -16,6 +16,8 @@ SOLVED, FEASIBLE, INFEASIBLE, NO_SOLUTION = -1, 0, 1, 2
 _DISASTER = 10
 # Unsolved runs still differ in how far they got, which shows the way while nothing is solved.
 _UNSOLVED_RANGE = 0.1
+# Some runners print the largest float for a bad run, and sums of those overflow.
+_LARGEST = 1e100
 
 
 class Score(NamedTuple):
@@ -46,6 +48,7 @@ class Goal:
     def costs(self, runs: Sequence[Observation]) -> np.ndarray:
         """A number for each run, failed and capped ones too. The runs come in the order of time."""
         tiers, costs = np.array([run.score for run in runs], float).T
+        costs = costs.clip(-_LARGEST, _LARGEST)
         instances = np.array([run.instance for run in runs])
         good = tiers == (SOLVED if self.by_time else FEASIBLE)
         penalty = self.par * (self.cutoff or max(run.seconds for run in runs))

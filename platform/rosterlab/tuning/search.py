@@ -4,7 +4,7 @@ Optuna's sampler and a local search offer candidates, and the surrogate picks am
 sampling. The sampler learns from the surrogate and not from runs, so it never waits for one.
 """
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import ContextDecorator
 
 import numpy as np
@@ -26,6 +26,7 @@ _SAMPLERS_SHARE = 0.5
 _SHORTEST_BATCH, _LONGEST_BATCH = 8, 128
 # All of a space this small are candidates, and a larger one is listed only to see it exhausted.
 _MOST_CANDIDATES, _MOST_LISTED = 200, 5000
+_TRIES_FURTHER = 500
 # The workers need the other cores, and sums must not depend on how many there are.
 _one_thread: ContextDecorator = ThreadpoolController().wrap(limits=1)
 
@@ -59,7 +60,9 @@ class Search:
         for at in self._preferences.pop():
             if is_new(self._candidates[at].key):
                 return self._candidates[at]
-        rest = [other for other in self.whole or () if is_new(other.key)]
+        if self.whole is None:
+            return next((other for other in self._further() if is_new(other.key)), None)
+        rest = [other for other in self.whole if is_new(other.key)]
         return rest[self._rng.integers(len(rest))] if rest else None
 
     def restart(self, proposed: int) -> None:
@@ -107,6 +110,15 @@ class Search:
         values = [*self._rng.permutation(draws), self.surrogate.estimate(features)]
         self._preferences = list(np.argsort(values, axis=1, kind="stable"))
         self._centre = self._candidates[self._preferences[-1][0]]
+
+    def _further(self) -> Iterator[Configuration]:
+        """Ever more of the centre's axes drawn anew, for when all that is near has been run."""
+        centre = self._encoder.encode(self._centre.params)
+        for share in np.linspace(1 / len(centre), 1, _TRIES_FURTHER):
+            anew, chance = self._rng.random((2, len(centre)))
+            yield from self._distinct(
+                [self._encoder.decode(np.where(chance < share, anew, centre))]
+            )
 
     def _gather(self) -> list[Configuration]:
         surrogate, incumbent = self.surrogate, self.best[0].configuration

@@ -32,7 +32,7 @@ class TuningBudget:
 class Spending:
     def __init__(self, budget: TuningBudget, cutoff: float | None) -> None:
         self.budget, self._cutoff = budget, cutoff
-        self.started = self.finished = 0
+        self.started = self.finished = self._first_wave = 0
         self.cpu_seconds = 0.0
         self._seconds: deque[float] = deque(maxlen=_RECENT)
         self._waits: deque[float] = deque(maxlen=_RECENT)
@@ -45,13 +45,16 @@ class Spending:
     def usual_seconds(self) -> float:
         return sum(self._seconds) / len(self._seconds) if self._seconds else 0.0
 
-    def finish(self, seconds: float, waited: float | None) -> None:
+    def finish(self, number: int, seconds: float, waited: float | None) -> None:
         """`waited` is the wall time from proposal to result, if the run was done just now."""
+        if waited is not None and not self._waits:
+            self._first_wave = self.started
         self.finished += 1
         self._seconds.append(max(seconds, _LEAST_SECONDS))
         self.cpu_seconds += self._seconds[-1]
         if waited is not None:
-            self._waits.append(waited)
+            # The first runs may have waited long for the cluster to start.
+            self._waits.append(min(waited, seconds) if number < self._first_wave else waited)
 
     def time_limit_met(self, share: float, now: float, wanted: float) -> str | None:
         """The limit whose `share` has no room for more runs, of `wanted` seconds in all."""

@@ -128,7 +128,7 @@ class Surrogate:
         return round(float(100 * (other - own) / abs(other)), 2) if other else 0.0
 
     def _clarity(self) -> np.ndarray:
-        """For each run: the higher, the less its instance's runs have strayed from the estimates."""
+        """For each run: higher if its instance's runs have strayed less from the estimates."""
         clarity = np.ones(len(self._values))
         if self._ranks.has_observed:
             misses = self._values - self._ranks.estimate(self._points)

@@ -10,6 +10,7 @@ from functools import partial
 from rosterlab.contract import Params
 from rosterlab.tuning.capping import Caps
 from rosterlab.tuning.encoder import Configuration, SpaceEncoder
+from rosterlab.tuning.final import FinalComparison
 from rosterlab.tuning.scores import SOLVED, Goal, Observation
 from rosterlab.tuning.search import Search
 from rosterlab.tuning.spending import FINAL_SHARE, Spending, TuningBudget
@@ -31,6 +32,8 @@ from rosterlab.tuning.trials import (
 )
 
 _BLOCK, _ANCHORED = 8, 4
+# Of the search's runs, so many must have ended before the incumbent is named a finalist.
+_KNOWN_SHARE = 0.9
 _MOST_IN_GRID_WITHOUT_CAPS = 1000
 
 
@@ -56,7 +59,6 @@ class Tuner:
     ) -> None:
         self.goal, self.spending = goal, Spending(budget, goal.cutoff)
         self.trials: list[Trial] = []
-        self.finalists: list[Trial] = []
         self.trajectory: list[Incumbent] = []
         self.events: list[Event] = []
         self.ended_by: str | None = None
@@ -64,21 +66,20 @@ class Tuner:
         self._encoder, self._defaults, self._instances = encoder, defaults, instances
         self._search = Search(encoder, defaults, goal, sampler, seed)
         self._blocks = {s: Blocks(instances, seed, s, fixed_seed) for s in (SEARCH, FINAL)}
-        self._most_rounds = budget.final_runs // 2
+        rounds = budget.final_runs // 2
         self._caps, self._grid = caps, math.inf
         if fixed_seed is not None:
-            self._most_rounds = min(self._most_rounds, instances)
+            rounds = min(rounds, instances)
             if (whole := self._search.whole) is not None:
                 self._grid = len({c.key for c in (self._search.start, *whole)}) * instances
         fits = self._grid <= budget.runs
-        self._search_runs = budget.runs if fits else budget.runs - 2 * self._most_rounds
+        self._search_runs = budget.runs if fits else budget.runs - 2 * rounds
+        self.final = FinalComparison(goal, self.spending, rounds)
         if fits and self._grid <= _MOST_IN_GRID_WITHOUT_CAPS:
             self._caps = None
         self._under_way: dict[int, tuple[Proposal, Configuration | None]] = {}
         self._tried: set[tuple[int, int]] = set()
         self._block = self._in_block = self._replayed = 0
-        self._rounds = [0, 0]
-        self._head_start = 0
         self._closed = self._restarted = False
 
     @property
@@ -89,7 +90,7 @@ class Tuner:
     def expected_runs(self, now: float) -> int:
         if self.closed:
             return self.spending.started
-        return int(min(self.spending.expected_runs(now), self._grid + 2 * self._most_rounds))
+        return int(min(self.spending.expected_runs(now), self._grid + 2 * self.final.most_rounds))
 
     def ask(self, now: float = 0.0) -> Proposal | None:
         """The next run, or None if none is wanted until more results are in."""
@@ -109,7 +110,7 @@ class Tuner:
         proposal, configuration = self._under_way.pop(number)
         self.trials[proposal.trial].results[proposal.block] = observation
         waited = now - proposal.at if number >= self._replayed else None
-        self.spending.finish(observation.seconds, waited)
+        self.spending.finish(number, observation.seconds, waited)
         if configuration is not None:
             block = self._blocks[SEARCH].first_like(proposal.block)
             self._search.surrogate.add(Run(proposal.trial, configuration, block, observation))
@@ -121,7 +122,7 @@ class Tuner:
         """Name the winner, if all results are in or the wall time is up."""
         late = now >= (self.spending.budget.wall_seconds or math.inf)
         if self.closed and self.winner is None and (late or not self._under_way):
-            leader = self.leader()
+            leader = self.final.leader()
             if leader is None and not self._under_way:
                 leader = self._best_searched()
             if leader is not None:
@@ -143,20 +144,9 @@ class Tuner:
             return None
         return spending.time_limit_met(1 - FINAL_SHARE, now, spending.usual_seconds)
 
-    def rounds(self) -> list[list[Observation]]:
-        """The runs of each finalist, on the blocks that both have finished."""
-        if len(self.finalists) < 2:
-            return []
-        both = sorted(self.finalists[0].results.keys() & self.finalists[1].results.keys())
-        return [[trial.results[block] for block in both] for trial in self.finalists if both]
-
-    def leader(self) -> Trial | None:
-        """The finalist that is ahead."""
-        return self.finalists[self.goal.best_row(rounds)] if (rounds := self.rounds()) else None
-
-    def review(self, now: float) -> None:
-        """Name an incumbent from all results so far. It may change what is proposed afterwards."""
-        if self._search.surrogate.count and len(self.finalists) < 2:
+    def _review(self, now: float) -> None:
+        """Name an incumbent from all results so far."""
+        if self._search.surrogate.count:
             self._search.review()
             self._note_incumbent(now)
 
@@ -165,7 +155,7 @@ class Tuner:
             self._restarted = True
             self._search.restart(self._replayed)
         if not self._search.surrogate.ready:
-            self.review(now)
+            self._review(now)
         block = self._block + (self._in_block >= _BLOCK)
         for _ in range(self._instances + 1):
             like = self._blocks[SEARCH].first_like(block)
@@ -192,26 +182,25 @@ class Tuner:
 
     def _final_proposal(self, now: float) -> Proposal | None:
         """The defaults go first, so that the search's last runs are in before a rival is named."""
-        spending, (first, second) = self.spending, self._rounds
-        side = int(first > second and (first >= self._head_start or len(self.finalists) == 2))
-        if side == 0 and first:
-            usual = [[run.seconds for run in t.results.values()] for t in self.finalists]
-            wanted = sum(sum(own) / len(own) if own else spending.usual_seconds for own in usual)
-            full = spending.started + 2 + first - second > spending.budget.runs
-            if full or first >= self._most_rounds or spending.time_limit_met(1, now, wanted):
-                self._closed = first == second
-                if self._closed:
-                    return None
-                side = 1
-        if side < len(self.finalists):
-            trial = self.finalists[side]
-            return self._propose(trial.number, trial.role, trial.params, self._rounds[side], now)
+        final = self.final
+        if final.must_wait():
+            return None
+        if (side := final.next_side(now)) is None:
+            self._closed = True
+            return None
+        if side < len(final.finalists):
+            trial = final.finalists[side]
+            return self._propose(trial.number, trial.role, trial.params, final.started[side], now)
         if side == 0 and self._defaults is not None:
-            if not spending.budget.timed:
-                self._head_start = len(self._under_way)
+            # Under a time, it is not known how many rounds there will be.
+            final.head_start = 0 if self.spending.budget.timed else len(self._under_way)
             return self._propose(len(self.trials), DEFAULT, self._defaults, 0, now)
-        self.review(now)
-        taken = [self._encoder.configuration(trial.params).key for trial in self.finalists]
+        known, searched = self._search.surrogate.count, len(self.trials) - len(final.finalists)
+        late = now >= (self.spending.budget.wall_seconds or math.inf)
+        if known < _KNOWN_SHARE * searched and not late:
+            return None
+        self._review(now)
+        taken = [self._encoder.configuration(trial.params).key for trial in final.finalists]
         rivals = [run for run in self._search.best if run.configuration.key not in taken]
         if not rivals:
             self._closed = not self._under_way
@@ -257,11 +246,16 @@ class Tuner:
         if proposal.trial == len(self.trials):
             step = self._block + (not searching)
             self.trials.append(Trial(proposal.trial, step, proposal.role, proposal.params))
-            self.finalists += [] if searching else self.trials[-1:]
+            if not searching:
+                self.final.enter(self.trials[-1], self._seconds_of(proposal.params))
         if not searching:
-            self._rounds[proposal.trial != self.finalists[0].number] += 1
+            self.final.started[proposal.trial != self.final.finalists[0].number] += 1
         self._under_way[proposal.number] = proposal, configuration
         self.spending.started += 1
+
+    def _seconds_of(self, params: Params) -> list[float]:
+        same = (trial for trial in self.trials if trial.params == params)
+        return [run.seconds for trial in same for run in trial.results.values()]
 
     def _note_incumbent(self, now: float) -> None:
         if not self._search.best:
