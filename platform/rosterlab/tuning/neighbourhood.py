@@ -5,11 +5,11 @@ known to be good. These change a parameter only if that might help.
 """
 
 from collections.abc import Iterator
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from rosterlab.contract import Categorical, Parameter
+from rosterlab.contract import Categorical, Parameter, Simplex
 from rosterlab.tuning.encoder import (
     Configuration,
     SpaceEncoder,
@@ -74,7 +74,7 @@ class Neighbourhood:
             domain = encoder.space.domain(encoder.parameters[at], params)
             if domain is None or found >= _MOST_MOVES:
                 continue
-            for part in self._parts(domain, self._point[axes]):
+            for part in self._parts(domain, self._point[axes], params[name]):
                 if (value := value_at(domain, part)) == params[name]:
                     continue
                 if name in parents:
@@ -87,11 +87,16 @@ class Neighbourhood:
                 found += 1
                 yield _Move(int(at), part, moved)
 
-    def _parts(self, parameter: Parameter, part: np.ndarray) -> list[np.ndarray]:
+    def _parts(self, parameter: Parameter, part: np.ndarray, value: Any) -> list[np.ndarray]:
         if isinstance(parameter, Categorical) and (
             is_choice(parameter) or len(parameter.choices) <= _MOST_CHOICES
         ):
             chosen = self._rng.permutation(len(parameter.choices))[:_MOST_CHOICES]
             return [part_for(parameter, parameter.choices[at]) for at in chosen]
         steps = [size * self._rng.standard_normal(len(part)) for size in _STEPS]
-        return [(part + way * step).clip(0, 1) for step in steps for way in (1, -1)]
+        steps += [-step for step in steps]
+        if isinstance(parameter, Simplex):
+            # A step to the cube's edge would give one share all or nothing.
+            squares = [(np.sqrt(value) + step) ** 2 for step in steps]
+            return [part_for(parameter, own / own.sum()) for own in squares]
+        return [(part + step).clip(0, 1) for step in steps]

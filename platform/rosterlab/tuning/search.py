@@ -139,7 +139,7 @@ class Search:
             return
         features = np.array([candidate.features for _, candidate in self._generation])
         chosen: list[int] = []
-        for values in self.surrogate.draw(features, _POPULATION):
+        for values in self.surrogate.draw(features, _POPULATION, bold=False):
             values[chosen] = np.inf
             chosen.append(int(values.argmin()))
         estimates = self.surrogate.estimate(features[chosen]).tolist()

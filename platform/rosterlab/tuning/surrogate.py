@@ -29,9 +29,9 @@ _SHORTLIST = 48
 _ALIKE, _ENOUGH_RUNS = 2.0, 24
 # An instance's noise is estimated as if it had so many more runs, of the usual noise.
 _USUAL_RUNS, _CLEAREST = 4, 3.0
-# Plain Thompson sampling would make the runs good. Only the last incumbent has to be, and runs that
-# lie further apart show better where that is.
-_BOLDNESS = 3.0
+# Plain Thompson sampling would make the runs good. Only the last incumbent has to be, and while
+# runs are few, those that lie further apart show better where that is. So deviations are scaled up.
+_BOLDEST, _LEAST_BOLD, _FEW_RUNS_A_PARAMETER = 3.0, 1.5, 15
 
 
 class Run(NamedTuple):
@@ -45,7 +45,7 @@ class Surrogate:
     """Values are lower for better configurations. Call `update` before asking for any."""
 
     def __init__(self, encoder: SpaceEncoder, goal: Goal, rng: np.random.Generator) -> None:
-        self._goal, self._rng = goal, rng
+        self._goal, self._rng, self._parameters = goal, rng, len(encoder.parameters)
         # The axes of one choice share a length.
         first = np.arange(encoder.dimensions)
         for axes in encoder.choice_axes:
@@ -88,11 +88,12 @@ class Surrogate:
     def estimate(self, features: np.ndarray) -> np.ndarray:
         return (self._ranks.estimate(features) + self._penalty(features)).round(6)
 
-    def draw(self, features: np.ndarray, count: int) -> np.ndarray:
+    def draw(self, features: np.ndarray, count: int, *, bold: bool = True) -> np.ndarray:
         """Rows of values as they might be. To take the best of each is Thompson sampling."""
-        return self.estimate(features) + _BOLDNESS * self._ranks.deviations(
-            features, count, self._rng
-        )
+        plenty = np.sqrt(self.count / (_FEW_RUNS_A_PARAMETER * self._parameters))
+        boldness = np.clip(_BOLDEST / plenty, _LEAST_BOLD, _BOLDEST) if bold else 1
+        deviations = self._ranks.deviations(features, count, self._rng)
+        return self.estimate(features) + boldness * deviations
 
     def best_runs(self) -> list[Run]:
         """Runs of distinct configurations, the best first. Those that have failed come last."""

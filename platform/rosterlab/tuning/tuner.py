@@ -31,7 +31,7 @@ from rosterlab.tuning.trials import (
     Trial,
 )
 
-_BLOCK, _ANCHORED = 8, 4
+_FIRST_BLOCKS, _LATER_BLOCKS, _ANCHORED = 8, 16, 4
 # Of the search's runs, so many must have ended before the incumbent is named a finalist.
 _KNOWN_SHARE = 0.9
 _MOST_IN_GRID_WITHOUT_CAPS = 1000
@@ -156,7 +156,9 @@ class Tuner:
             self._search.restart(self._replayed)
         if not self._search.surrogate.ready:
             self._review(now)
-        block = self._block + (self._in_block >= _BLOCK)
+        # Short blocks reach all instances sooner, and long ones cancel more noise.
+        size = _FIRST_BLOCKS if self._block < self._instances else _LATER_BLOCKS
+        block = self._block + (self._in_block >= size)
         for _ in range(self._instances + 1):
             like = self._blocks[SEARCH].first_like(block)
             is_new = partial(self._is_new, like)
