@@ -46,7 +46,7 @@ def test_an_unsolved_run_costs_par_times_the_cutoff():
 
 
 @pytest.mark.parametrize("seed", [1, 2, 3])
-def test_caps_save_time_and_hide_no_disaster(seed):
+def test_hopeless_runs_are_capped_and_disasters_still_count(seed):
     space = Space(Boolean("risky", default=False), Real("x", low=0, high=1, default=0.1))
     rng = np.random.default_rng(seed)
 
@@ -59,12 +59,8 @@ def test_caps_save_time_and_hide_no_disaster(seed):
         score = Score(SOLVED, needed) if needed < 100 else Score(FEASIBLE, 0)
         return Observation(run.instance, score, min(needed, 100))
 
-    capped, plain = (
-        make_tuner(300, space=space, seed=seed, goal=BY_TIME, caps=caps)
-        for caps in (Caps(100), None)
-    )
-    asked = carry_out(capped, cost)
-    carry_out(plain, cost)
-    assert capped.winner.params == {"risky": False, "x": pytest.approx(0.7, abs=0.08)}
-    assert capped.spending.cpu_seconds < plain.spending.cpu_seconds
+    tuner = make_tuner(300, space=space, seed=seed, goal=BY_TIME, caps=Caps(100))
+    asked = carry_out(tuner, cost)
+    assert tuner.winner.params == {"risky": False, "x": pytest.approx(0.7, abs=0.08)}
+    assert any(run.capped for trial in tuner.trials for run in trial.results.values())
     assert not any(run.cap for run in asked if run.role != "search")

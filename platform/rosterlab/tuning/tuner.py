@@ -34,7 +34,7 @@ from rosterlab.tuning.trials import (
 _FIRST_BLOCKS, _LATER_BLOCKS, _ANCHORED = 8, 16, 4
 # Of the search's runs, so many must have ended before the incumbent is named a finalist.
 _KNOWN_SHARE = 0.9
-_MOST_IN_GRID_WITHOUT_CAPS = 1000
+_MOST_IN_GRID_WITHOUT_CAPS, _UNCAPPED_EVERY = 1000, 4
 
 
 class Tuner:
@@ -169,8 +169,8 @@ class Tuner:
                 configuration = self._search.propose(is_new, len(self._under_way))
             self._note_incumbent(now)
             if configuration is not None:
-                # The first run of a block has no cap: some must show what capped runs would cost.
-                capped = self._caps and block == self._block and self._in_block
+                # Some runs have no cap, to show what capped runs would cost.
+                capped = self._caps and block == self._block and self._in_block % _UNCAPPED_EVERY
                 instance = self._blocks[SEARCH][block][0]
                 cap = self._caps.cap(instance) if self._caps and capped else None
                 return self._propose(
