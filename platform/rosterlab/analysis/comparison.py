@@ -62,7 +62,7 @@ def compare_scores(scores: Scores, control: str | None = None) -> Comparison:
         {
             "entry": scores.entries,
             "mean_rank": scores.ranks.mean(axis=0) if count else np.nan,
-            "mean": scores.sign * scores.mean[scores.complete].mean(axis=0) if count else np.nan,
+            "mean": scores.sign * scores.overall_mean if count else np.nan,
             "runs": infeasible.size()[scores.entries].to_numpy(),
             "infeasible": infeasible.sum()[scores.entries].to_numpy(),
         }

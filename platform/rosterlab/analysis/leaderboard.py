@@ -71,7 +71,7 @@ def leaderboard(
         .join(intervals, on="entry")
         .join(totals, on="entry")
     )
-    means = dict(zip(scores.entries, scores.mean[scores.complete].mean(axis=0), strict=True))
+    means = dict(zip(scores.entries, scores.overall_mean, strict=True))
     table.insert(len(table.columns) - 2, "mean_objective", table["entry"].map(means))
     order = ["mean_rank", "mean_gap"]
     if times:

@@ -43,6 +43,11 @@ class Scores:
         return np.asarray(~np.isnan(self.mean).any(axis=1))
 
     @cached_property
+    def overall_mean(self) -> np.ndarray:
+        """Of each entry, over the complete instances. There must be one."""
+        return self.mean[self.complete].mean(axis=0)
+
+    @cached_property
     def ranks(self) -> np.ndarray:
         """On the complete instances: by the share of infeasible runs, then by the others' mean."""
         share, rest = (snap(m[self.complete]) for m in (self.share_last, self.mean_of_rest))

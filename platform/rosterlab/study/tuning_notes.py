@@ -42,7 +42,7 @@ def worse_means(scores: Scores, tuned_from: Mapping[str, str]) -> list[str]:
     """A sentence for each tuned entry whose mean in the benchmark is worse than its defaults'."""
     if not scores.complete.any():
         return []
-    means = dict(zip(scores.entries, scores.mean[scores.complete].mean(axis=0), strict=True))
+    means = dict(zip(scores.entries, scores.overall_mean, strict=True))
     return [
         f"The mean of {tuned} is worse than the defaults': {means[tuned]:.6g} against "
         f"{means[default]:.6g}."
