@@ -15,11 +15,11 @@ from rosterlab.contract import (
     Sheet,
     Tables,
 )
-from rosterlab_solvers.bus.solvers import DutiesAnneal, DutiesGhcm
 from rosterlab_solvers.bus_shifts.evaluate import evaluate
 from rosterlab_solvers.bus_shifts.generate import SETTINGS, generate_period
 from rosterlab_solvers.bus_shifts.obstacles import obstacles
 from rosterlab_solvers.bus_shifts.problem import SCHEMA, Problem, read_problem
+from rosterlab_solvers.bus_shifts.solvers import DutiesAnneal, DutiesGhcm
 from rosterlab_solvers.bus_shifts.turku import FROM_DAYS_OFF, under_the_papers_rules
 
 Roster = Sequence[Sequence[int]]

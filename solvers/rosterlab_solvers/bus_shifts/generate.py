@@ -11,11 +11,11 @@ import numpy as np
 from scipy.optimize import linear_sum_assignment
 
 from rosterlab.contract import Budget, Generated, Integer, Params, Real, Space, clock_text
-from rosterlab_solvers.bus.solvers import DaysOffAnneal
 from rosterlab_solvers.bus_shifts.evaluate import evaluate
 from rosterlab_solvers.bus_shifts.problem import MINUTES_A_DAY, Problem, read_problem
 from rosterlab_solvers.bus_shifts.turku import HOURS_IN_FOUR_WEEKS, under_the_papers_rules
 from rosterlab_solvers.days_off.family import DaysOff
+from rosterlab_solvers.days_off.solvers import DaysOffAnneal
 
 SETTINGS = Space(
     Integer("drivers", low=12, high=2000, default=62, help="Drivers of the company."),

@@ -16,11 +16,11 @@ from rosterlab.contract import (
     Sheet,
     Tables,
 )
-from rosterlab_solvers.bus.solvers import DaysOffAnneal, DaysOffGhcm
 from rosterlab_solvers.days_off.evaluate import evaluate
 from rosterlab_solvers.days_off.generate import SETTINGS, generate_company
 from rosterlab_solvers.days_off.obstacles import obstacles
 from rosterlab_solvers.days_off.problem import SCHEMA, Problem, read_problem
+from rosterlab_solvers.days_off.solvers import DaysOffAnneal, DaysOffGhcm
 from rosterlab_solvers.tables import warn_of_overridden_rows
 
 log = logging.getLogger("rosterlab.days_off")
