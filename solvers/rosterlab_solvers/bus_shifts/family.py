@@ -10,15 +10,14 @@ from rosterlab.contract import (
     CoverChart,
     Family,
     Grid,
-    InputError,
     Picture,
     Sheet,
     Tables,
 )
 from rosterlab_solvers.bus_shifts.evaluate import evaluate
 from rosterlab_solvers.bus_shifts.generate import SETTINGS, generate_period
-from rosterlab_solvers.bus_shifts.obstacles import obstacles
-from rosterlab_solvers.bus_shifts.problem import SCHEMA, Problem, read_problem
+from rosterlab_solvers.bus_shifts.obstacles import load_problem
+from rosterlab_solvers.bus_shifts.problem import SCHEMA, Problem
 from rosterlab_solvers.bus_shifts.solvers import DutiesAnneal, DutiesGhcm
 from rosterlab_solvers.bus_shifts.turku import FROM_DAYS_OFF, under_the_papers_rules
 
@@ -37,14 +36,9 @@ class BusShifts(Family):
     generator = SETTINGS
     importers = (FROM_DAYS_OFF,)
 
+    load = staticmethod(load_problem)
     evaluate = staticmethod(evaluate)
     generate = staticmethod(generate_period)
-
-    def load(self, tables: Tables) -> Problem:
-        problem = read_problem(tables)
-        for obstacle in obstacles(problem):
-            raise InputError(f"no roster can be feasible: {obstacle}")
-        return problem
 
     def example(self) -> Tables:
         duties = {

@@ -6,7 +6,16 @@ import numpy as np
 from scipy.sparse import csr_array
 from scipy.sparse.csgraph import maximum_bipartite_matching
 
-from rosterlab_solvers.bus_shifts.problem import Problem
+from rosterlab.contract import InputError, Tables
+from rosterlab_solvers.bus_shifts.problem import Problem, read_problem
+
+
+def load_problem(tables: Tables) -> Problem:
+    """Read the problem, and refuse it if no roster can be feasible."""
+    problem = read_problem(tables)
+    if obstacle := next(obstacles(problem), None):
+        raise InputError(f"no roster can be feasible: {obstacle}")
+    return problem
 
 
 def obstacles(problem: Problem) -> Iterator[str]:

@@ -11,14 +11,13 @@ from rosterlab.contract import (
     CoverChart,
     Family,
     Grid,
-    InputError,
     Picture,
     Sheet,
     Tables,
 )
 from rosterlab_solvers.days_off.evaluate import evaluate
 from rosterlab_solvers.days_off.generate import SETTINGS, generate_company
-from rosterlab_solvers.days_off.obstacles import obstacles
+from rosterlab_solvers.days_off.obstacles import load_problem
 from rosterlab_solvers.days_off.problem import SCHEMA, Problem, read_problem
 from rosterlab_solvers.days_off.solvers import DaysOffAnneal, DaysOffGhcm
 from rosterlab_solvers.tables import warn_of_overridden_rows
@@ -40,14 +39,9 @@ class DaysOff(Family):
     recommended = "anneal"
     generator = SETTINGS
 
+    load = staticmethod(load_problem)
     evaluate = staticmethod(evaluate)
     generate = staticmethod(generate_company)
-
-    def load(self, tables: Tables) -> Problem:
-        problem = read_problem(tables)
-        for obstacle in obstacles(problem):
-            raise InputError(f"no roster can be feasible: {obstacle}")
-        return problem
 
     def complete(self, tables: Tables, name: str) -> Tables:
         problem, groups = read_problem(tables), tables["drivers"]["group"]

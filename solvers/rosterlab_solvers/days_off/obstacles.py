@@ -4,7 +4,16 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from rosterlab_solvers.days_off.problem import OFF, ON, Problem
+from rosterlab.contract import InputError, Tables
+from rosterlab_solvers.days_off.problem import OFF, ON, Problem, read_problem
+
+
+def load_problem(tables: Tables) -> Problem:
+    """Read the problem, and refuse it if no roster can be feasible."""
+    problem = read_problem(tables)
+    if obstacle := next(obstacles(problem), None):
+        raise InputError(f"no roster can be feasible: {obstacle}")
+    return problem
 
 
 def obstacles(problem: Problem) -> Iterator[str]:

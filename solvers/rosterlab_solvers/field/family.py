@@ -13,7 +13,7 @@ from rosterlab_solvers.field.generate import SETTINGS, generate_area
 from rosterlab_solvers.field.greedy import Greedy
 from rosterlab_solvers.field.mip import Mip
 from rosterlab_solvers.field.model import lay_out
-from rosterlab_solvers.field.obstacles import refuse_contradictions
+from rosterlab_solvers.field.obstacles import load_problem
 from rosterlab_solvers.field.problem import (
     SCHEMA,
     SHIFTS,
@@ -37,13 +37,9 @@ class Field(Family):
     recommended = "anneal"
     generator = SETTINGS
 
+    load = staticmethod(load_problem)
     evaluate = staticmethod(evaluate)
     generate = staticmethod(generate_area)
-
-    def load(self, tables: Tables) -> Problem:
-        problem = read_problem(tables)
-        refuse_contradictions(problem)
-        return problem
 
     def complete(self, tables: Tables, name: str) -> Tables:
         warn_of_overridden_rows(name, tables, read_problem(tables).calendar, "shift", "skill")

@@ -5,14 +5,28 @@ from dataclasses import replace
 import numpy as np
 from numpy.typing import NDArray
 
-from rosterlab.contract import Budget, InputError, RowError
-from rosterlab_solvers.field.problem import EITHER, LIMIT_NAMES, NO_LIMIT, OFF, WHOLE_WEEK, Problem
+from rosterlab.contract import Budget, InputError, RowError, Tables
+from rosterlab_solvers.field.problem import (
+    EITHER,
+    LIMIT_NAMES,
+    NO_LIMIT,
+    OFF,
+    WHOLE_WEEK,
+    Problem,
+    read_problem,
+)
 from rosterlab_solvers.field.programme import add_hard_rules, to_cells
 from rosterlab_solvers.mip.highs import solve_in_integers
 from rosterlab_solvers.mip.model_builder import Draft
 
 
-def refuse_contradictions(problem: Problem) -> None:
+def load_problem(tables: Tables) -> Problem:
+    problem = read_problem(tables)
+    _refuse_contradictions(problem)
+    return problem
+
+
+def _refuse_contradictions(problem: Problem) -> None:
     """Limits that no roster can keep, for a reason that can be put in a sentence."""
     least, most, total = (
         problem.least,
