@@ -22,8 +22,7 @@ from bench import announce, scratch, stand_in_study, use_stand_ins
 from contest.simulation import uneven_time
 from rosterlab.contract.measure import Outcome
 from rosterlab.execution.cluster import connect
-from rosterlab.execution.task import Host
-from rosterlab.execution.worker import batch_seconds
+from rosterlab.execution.worker import Answer, Machine, batch_seconds
 from rosterlab.tracking.mirror import Mirror
 
 ACTORS = 2
@@ -54,8 +53,16 @@ class Sleeper:
     def __init__(self) -> None:
         self._median, self._spans = 1.0, []
 
-    async def host(self) -> Host:
-        return Host("stand-in", "", "{}")
+    async def greet(self, version: str) -> tuple[str, str, None]:
+        return "stand-in", "stand-in", None
+
+    async def ping(self) -> None:
+        pass
+
+    async def call(self, method: str, *arguments: Any) -> Any:
+        if method == "run":
+            return await self._run(arguments[0])
+        return Machine({}, physical_cores=1) if method == "start" else False
 
     async def begin(self, median: float) -> None:
         self._median, self._spans = median, []
@@ -63,8 +70,8 @@ class Sleeper:
     async def spans(self) -> list[tuple[str, float, float]]:
         return self._spans
 
-    async def run(self, batch: bytes, instances: Any) -> bytes:
-        (tasks, span), outcomes, began = pickle.loads(batch), [], time.time()
+    async def _run(self, batch: bytes) -> bytes:
+        (tasks, span, _), runs, began = pickle.loads(batch), [], time.time()
         for task in tasks:
             rng = np.random.default_rng(int(task.key, 16))
             seconds, start = self._median * uneven_time(rng), time.time()
@@ -72,32 +79,36 @@ class Sleeper:
             self._spans.append((task.key, start, start + seconds))
             cost = 200 + (task.params["x"] - 0.8) ** 2 + rng.normal(0, 0.02)
             trace = [(1, seconds, cost)]
-            outcomes.append(
-                Outcome(objective=cost, feasible=True, seconds=seconds, trace=trace, solution="0")
+            outcome = Outcome(
+                objective=cost, feasible=True, seconds=seconds, trace=trace, solution="0"
             )
+            runs.append((outcome, seconds))
             if time.time() - began > batch_seconds(span):
                 break
-        return pickle.dumps(outcomes)
+        return pickle.dumps(Answer(runs))
 
 
 def measure(case: Case) -> str:
     import ray
 
-    from rosterlab.execution import pool
+    from rosterlab.execution import actors as pool_actors
+    from rosterlab.execution import staffing
 
     workers = case.workers
     actors = [
-        ray.remote(num_cpus=0, max_concurrency=workers, enable_task_events=False)(Sleeper).remote()
+        ray.remote(num_cpus=0, max_concurrency=2 * workers, enable_task_events=False)(
+            Sleeper
+        ).remote()
         for _ in range(ACTORS)
     ]
     ray.get([actor.begin.remote(case.median_seconds) for actor in actors])
     lanes = itertools.cycle(actors)
-    pool.ray = SimpleNamespace(
-        remote=lambda **_: lambda _: SimpleNamespace(remote=lambda *_: next(lanes)),
-        cluster_resources=lambda: {"CPU": workers},
+    pool_actors.ray = SimpleNamespace(
+        remote=lambda **_: lambda _: SimpleNamespace(remote=lambda: next(lanes)),
         kill=lambda actor: None,
-        put=ray.put,
     )
+    node = {"NodeID": "stand-in", "Alive": True, "Resources": {"CPU": workers}}
+    staffing.ray = SimpleNamespace(nodes=lambda: [node], put=ray.put)
     lag, finish = [], Mirror.finish
 
     def timed_finish(mirror: Mirror, *arguments: Any) -> bool:

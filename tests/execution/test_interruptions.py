@@ -44,10 +44,16 @@ def recorded():
     return len(rosterlab.runs("toy"))
 
 
-@pytest.mark.long
-def test_a_driver_that_is_killed_again_and_again_ends_with_the_same_numbers(unbroken):
+@pytest.mark.parametrize(
+    "moments",
+    [
+        ("replace 2", "random"),
+        pytest.param(("replace 2", "unlink 2", "random", "random"), marks=pytest.mark.long),
+    ],
+)
+def test_a_driver_that_is_killed_again_and_again_ends_with_the_same_numbers(unbroken, moments):
     diary, chance = Diary(), random.Random(1)
-    for moment in ("replace 2", "unlink 2", "random", "random"):
+    for moment in moments:
         start = [sys.executable, "-c", DIE_AT, *moment.split()] if " " in moment else ROSTERLAB
         before, solved = recorded() if moment != "replace 2" else 0, len(diary.events())
         with background([*start, "run", "toy.toml", "--workers", "2"], env=diary.env) as driver:

@@ -1,12 +1,14 @@
 import json
 import secrets
 import shutil
+import socket
 import subprocess
 import sys
 import tempfile
 from pathlib import Path
 from types import SimpleNamespace
 
+import pandas as pd
 import pytest
 
 import rosterlab
@@ -74,6 +76,25 @@ def test_nodes_join_and_die_and_the_numbers_stay_the_same(cluster, toys, on_one_
     assert_mirrored_once()
 
 
+def test_a_node_that_goes_bad_is_named_and_changes_no_number(cluster, toys, on_one_worker):
+    path = toy_study(TUNED + "\nparams = { sleep = 0.1 }", runs=100, seeds=1)
+    before, broken = len(cluster.diary.events()), Path("broken").absolute()
+    cluster.order(f"add TOY_BROKEN_BY={broken}")
+    with background(
+        [*ROSTERLAB, "run", path, "--address", cluster.address], env=cluster.env
+    ) as driver:
+        until(lambda: len({actor for _, _, actor, _ in cluster.diary.events()[before:]}) == 2)
+        broken.touch()
+        assert driver.wait(120) == 0, Path("output.log").read_text()
+    broken.unlink()
+    cluster.order("kill")
+    assert f"The node {socket.gethostname()} is set aside" in Path("output.log").read_text()
+    assert "libtoy.so" in " ".join(rosterlab.leaderboard("toy").attrs["notes"])
+    assert set(pd.read_parquet(toys.ledger)["status"]) == {"ok"}
+    assert numbers() == on_one_worker(path)
+    assert_mirrored_once()
+
+
 @pytest.mark.long
 def test_a_tuning_of_width_auto_follows_nodes_that_join_and_die(cluster, toys):
     path = toy_study(TUNED + "\nparams = { sleep = 0.1 }", runs=200, seeds=1)
@@ -111,7 +132,8 @@ def test_a_worker_with_other_code_is_refused(cluster, toys):
         source.write("CHANGED = True\n")
     env = cluster.env | {"PYTHONPATH": str(Path("edited").absolute())}
     said = command("run", toy_study(), "--address", cluster.address, env=env, status=2).stderr
-    assert "is not the driver's" in said
+    assert "toy.py is not the file that the study started with" in said
+    assert not toys.ledger.exists()
 
 
 @pytest.mark.long
@@ -127,7 +149,6 @@ def test_a_submitted_study_comes_back_whole(cluster, toys, on_one_worker):
     assert "0 runs executed" in command("run", path).stderr
 
 
-@pytest.mark.long
 def test_a_submitted_scenario_brings_its_files_and_keeps_its_run_keys(cluster, toys):
     files = {
         "project/tuning/scenario.txt": 'trainInstancesDir = "../instances"\nmaxExperiments = 30\n',

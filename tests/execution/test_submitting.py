@@ -1,6 +1,7 @@
 """What is handed to a cluster. benchmarks/slurm.py runs a job on a real Slurm."""
 
 import contextlib
+import io
 import os
 import shlex
 import tarfile
@@ -10,7 +11,7 @@ import pytest
 
 import rosterlab
 from rosterlab.execution import slurm
-from rosterlab.external.shipping import pack_files
+from rosterlab.execution.shipping import Copy, pack_files
 from rosterlab.records.revision import PROGRESS
 from rosterlab.records.study_folder import StudyFolder
 from rosterlab.study.conduct import batch
@@ -94,9 +95,23 @@ def test_a_folder_is_sent_without_its_workspace_and_environments_or_refused_by_s
         (tmp_path / "study" / name).parent.mkdir(parents=True, exist_ok=True)
         (tmp_path / "study" / name).write_bytes(os.urandom(99_000 if "big" in name else 9))
     (tmp_path / "study/data/loop").symlink_to("..")
-    arguments = tmp_path, tmp_path / "study", [Path("/bin/sh")], tmp_path / "study/work"
-    pack_files(*arguments, 2**20)
-    with tarfile.open(next(tmp_path.glob("*.tar.gz"))) as archive:
+    arguments = [tmp_path / "study"], tmp_path / "study/work"
+    with tarfile.open(fileobj=io.BytesIO(pack_files(*arguments))) as archive:
         assert {Path(file.name).name for file in archive if file.isfile()} == {"run", "big"}
     with pytest.raises(rosterlab.InputError, match=r"largest file is .*big"):
         pack_files(*arguments, 50_000)
+
+
+def test_a_copy_has_the_senders_files_and_the_nodes_own_for_the_rest(tmp_path):
+    for name in ("study/run", "study/.hidden", "beside"):
+        Path(name).parent.mkdir(exist_ok=True)
+        Path(name).write_text("the sender's")
+    archive = pack_files([tmp_path / "study"], tmp_path / "work")
+    for name in ("study/run", "study/.hidden", "beside"):
+        Path(name).write_text("the node's")
+    Path("scratch").mkdir()
+    study = Path(f"{Copy(archive, 'scratch').root}{tmp_path}/study")
+    # Another study's copy leaves one that is in use alone.
+    Copy(pack_files([], tmp_path), "scratch")
+    found = [(study / name).read_text() for name in ("run", ".hidden", "../beside")]
+    assert found == ["the sender's", "the node's", "the node's"]

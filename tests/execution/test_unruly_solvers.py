@@ -40,16 +40,19 @@ def test_each_bad_habit_is_recorded_with_its_cause_and_the_study_goes_on(shared_
     )
 
 
+def test_if_every_run_fails_the_study_stops_early_and_stores_nothing(shared_ray, toys):
+    with pytest.raises(rosterlab.StudyError, match=r"(?s)Every run so far.*ZeroDivisionError"):
+        rosterlab.run(toy_study(unruly("raise"), seeds=10_000))
+    assert not toys.ledger.exists()
+
+
 @pytest.mark.long
-def test_if_every_run_fails_the_study_stops_early_and_can_be_retried():
-    path, env = (
-        toy_study(unruly("raise"), seeds=10),
-        {"TOY_MENDED": str(Path("mended").absolute())},
-    )
-    assert "ZeroDivisionError" in command("run", path, status=1, env=env).stderr
-    assert len(rosterlab.runs("toy")) < 50
+def test_failed_runs_can_be_tried_again():
+    env = {"TOY_MENDED": str(Path("mended").absolute())}
+    path = toy_study(unruly("raise"), 'name = "bowl"')
+    assert "ZeroDivisionError" in command("run", path, env=env).stderr
     Path("mended").touch()
     command("run", path, "--retry-failed", env=env)
-    assert list(rosterlab.runs("toy")["status"]) == ["ok"] * 80
-    assert set(rosterlab.runs("toy@1")["status"]) == {"failed"}
+    assert list(rosterlab.runs("toy")["status"]) == ["ok"] * 32
+    assert set(rosterlab.runs("toy@1")["status"]) == {"ok", "failed"}
     assert_mirrored_once()

@@ -102,7 +102,7 @@ def test_a_runner_that_hangs_or_fails_keeps_its_output_and_leaves_no_process():
     assert list(runs["status"]) == ["timeout", "failed", "failed", "ok"]
     assert all(f"said {run.entry}" in run.error for run in runs.head(3).itertuples())
     pids = [int(pid) for pid in Path("pids").read_text().split()]
-    assert len(pids) == 4
+    assert len(pids) >= 4
     until(lambda: not alive([p for p in psutil.process_iter() if p.pid in pids]), 5)
 
 

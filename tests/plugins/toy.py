@@ -48,6 +48,8 @@ class Bowl(Solver):
         return problem
 
     def solve(self, prepared, params, seed, budget):
+        if Path(os.environ.get("TOY_BROKEN_BY", "/nonexistent")).exists():
+            raise OSError("libtoy.so: cannot open shared object file")
         time.sleep(params["sleep"])
         end = time.process_time() + params["spin"]
         while time.process_time() < end:

@@ -1,6 +1,11 @@
-"""A real Ray cluster on loopback, in a process of its own. Orders come as lines: add, kill."""
+"""A real Ray cluster on loopback, in a process of its own.
 
+Orders come as lines: `add`, with any NAME=VALUE for that node's environment, and `kill`.
+"""
+
+import os
 import sys
+from unittest import mock
 
 from ray.cluster_utils import Cluster
 
@@ -16,8 +21,10 @@ if __name__ == "__main__":
     nodes = []
     print(cluster.address, flush=True)
     for order in sys.stdin:
-        if order.strip() == "add":
-            nodes.append(cluster.add_node(num_cpus=1))
+        action, *variables = order.split()
+        if action == "add":
+            with mock.patch.dict(os.environ, (variable.split("=") for variable in variables)):
+                nodes.append(cluster.add_node(num_cpus=1))
         else:
             cluster.remove_node(nodes.pop(0), allow_graceful=False)
         print("done", flush=True)

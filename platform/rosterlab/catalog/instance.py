@@ -2,6 +2,7 @@
 
 import hashlib
 import json
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -9,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from rosterlab.contract import Default, InputError, Tables
+from rosterlab.contract.dependencies import Dependency
 from rosterlab.plugins.registry import find_family
 
 
@@ -22,6 +24,8 @@ class Instance:
     lower_bound: float | None = None
     generated: bool = False
     source: str = ""
+    #: What its hash stands for besides its tables, such as the file that it names.
+    dependencies: Sequence[Dependency] = ()
 
     @property
     def id(self) -> str:

@@ -1,12 +1,14 @@
 """The shortest ways to write a solver and a family."""
 
 from abc import abstractmethod
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any, ClassVar
 
 from rosterlab.contract.budget import Budget
+from rosterlab.contract.dependencies import Dependency
 from rosterlab.contract.errors import InputError
 from rosterlab.contract.family import Family, TextFormat
+from rosterlab.contract.imports import dependencies_of
 from rosterlab.contract.parameters import Parameter
 from rosterlab.contract.solver import Result, Solver
 from rosterlab.contract.sources import source_hash
@@ -22,6 +24,9 @@ class _FunctionSolver(Solver):
 
     def code_hash(self) -> str:
         return source_hash(self._search.__module__)
+
+    def list_dependencies(self) -> Sequence[Dependency]:
+        return dependencies_of([self._search.__module__])
 
     def solve(self, prepared: Any, params: Params, seed: int, budget: Budget) -> Result:
         found = self._search(prepared, params, seed, budget)

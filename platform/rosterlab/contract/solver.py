@@ -6,6 +6,8 @@ from dataclasses import dataclass
 from typing import Any
 
 from rosterlab.contract.budget import Budget
+from rosterlab.contract.dependencies import Dependency
+from rosterlab.contract.imports import dependencies_of
 from rosterlab.contract.sources import source_hash
 from rosterlab.contract.space import Params, Space
 
@@ -91,6 +93,18 @@ class Solver(ABC):
             By default the `source_hash` of the module that defines the solver's class.
         """
         return source_hash(type(self).__module__)
+
+    def list_dependencies(self) -> Sequence[Dependency]:
+        """List the code, files and packages that decide the solver's results.
+
+        They are part of each run's key, and every worker checks that it has the same.
+
+        Returns
+        -------
+        sequence
+            By default the module that defines the solver's class, and all that it imports.
+        """
+        return dependencies_of([type(self).__module__])
 
     @abstractmethod
     def solve(self, prepared: Any, params: Params, seed: int, budget: Budget) -> Result:

@@ -1,5 +1,6 @@
 """Starting a private Ray on this machine, or joining a cluster."""
 
+import re
 import socket
 import sys
 from collections.abc import Iterator, Mapping
@@ -73,8 +74,20 @@ def _join(address: str) -> None:
     except AuthenticationError as error:
         raise InputError(f"The Ray cluster at {address} refused us. {TOKEN_HINT}") from error
     except (ConnectionError, RuntimeError, ValueError) as error:
-        cause = str(error).strip().partition("\n")[0]
-        raise InputError(f"Cannot join the Ray cluster at {address}: {cause}") from error
+        raise InputError(f"Cannot join the Ray cluster at {address}: {_cause(error)}") from error
+
+
+def _cause(error: Exception) -> str:
+    """Ray gives the cluster's versions and then this process's, on lines of their own."""
+    versions = re.findall(r"Ray: (\S+)\s+Python: (\S+)", str(error))
+    if len(versions) != 2:
+        return " ".join(str(error).split())[:600]
+    (ray, python), (own_ray, own_python) = versions
+    return (
+        f"it has Ray {ray} on Python {python}, but {socket.gethostname()} has Ray {own_ray} on "
+        f"Python {own_python}. Both must be the same, to the last digit. Install rosterlab in the "
+        "environment that the cluster runs in, or start the cluster from this one."
+    )
 
 
 def check_reachable(address: str) -> None:
@@ -86,4 +99,7 @@ def check_reachable(address: str) -> None:
             raise ValueError("an address has the form HOST:PORT")
         socket.create_connection((parts.hostname, port), timeout=10).close()
     except (OSError, ValueError) as error:
-        raise InputError(f"No Ray cluster answers at {address}: {error}.") from error
+        raise InputError(
+            f"No Ray cluster answers at {address}: {error}. Check the address. If the head has "
+            "been lost, start Ray there again: `run` and `submit` then resume a study."
+        ) from error

@@ -10,11 +10,10 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from rosterlab.contract import InputError
+from rosterlab.contract.errors import StudyError
 from rosterlab.execution.cluster import TOKEN_HINT, check_reachable
+from rosterlab.execution.shipping import MOST_SENT
 from rosterlab.quiet import quiet_ray
-
-#: In bytes. Ray's job service takes 100 MiB, of which the wrapping needs a little.
-MOST_SENT = 99 * 2**20
 
 
 @dataclass(frozen=True)
@@ -103,6 +102,12 @@ class Jobs:
                 f"The Ray cluster at {self.address} refused us. {TOKEN_HINT}"
             ) from error
         except (OSError, RuntimeError, ValueError) as error:
+            if isinstance(error, OSError) and hasattr(self, "_client"):
+                raise StudyError(
+                    f"The cluster's head at {self.address} no longer answers. If it is only out of "
+                    "reach, the study goes on: give this command again later. If it has been lost, "
+                    "start Ray there again, and submit the study again to resume it."
+                ) from error
             cause = str(error).strip().partition("\n")[0][:300]
             raise InputError(
                 f"Ray's job service at {self.address} fails: {cause} Its address is the "

@@ -4,6 +4,7 @@ import contextlib
 import os
 import platform
 import re
+import time
 from collections.abc import Iterator
 from pathlib import Path
 
@@ -23,6 +24,26 @@ def local_cores(proc: Path = _PROC) -> int:
         for quota, period in [found]
     ]
     return max(min([cores or 1, *quotas]), 1)
+
+
+def physical_cores(cpus: Path = Path("/sys/devices/system/cpu")) -> int:
+    """Count the cores that this process may use, where a core's hyperthreads are one."""
+    if not hasattr(os, "sched_getaffinity"):
+        return psutil.cpu_count(logical=False) or 1
+    return len(
+        {
+            _text(cpus / f"cpu{number}/topology/thread_siblings_list") or number
+            for number in os.sched_getaffinity(0)
+        }
+    )
+
+
+def probe_seconds() -> float:
+    """Measure the wall time of a fixed piece of work, which is about 50 ms."""
+    start, value = time.perf_counter(), 1
+    for _ in range(1_000_000):
+        value = value * 31 % 1_000_003
+    return round(time.perf_counter() - start, 3)
 
 
 def local_memory(proc: Path = _PROC) -> int:

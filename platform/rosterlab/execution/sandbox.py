@@ -1,7 +1,8 @@
 """The process in which solvers run, so that whatever they do, their actor can report it.
 
-It answers each task with STARTED once preparation is over, and then with DONE. Before that it may
-ask for the instance, or find that its code is not the driver's. A solver may STOP the study.
+It says that it is READY, or that its code is not the driver's. It then answers each task with
+STARTED once preparation is over, and with DONE. Before that it may ask for the instance. A solver
+may STOP the study.
 """
 
 import ctypes
@@ -29,12 +30,12 @@ from rosterlab.contract.measure import (
     prepare,
     warm_up,
 )
-from rosterlab.execution.payload import WorkerPayload
-from rosterlab.execution.task import Task, code_hash
+from rosterlab.execution.payload import SolverOrder, WorkerPayload
+from rosterlab.execution.task import Task
 from rosterlab.plugins.local_code import look_in
 from rosterlab.plugins.registry import find_family, find_solver
 
-NEED_INSTANCE, STARTED, DONE, WRONG_CODE, STOP = range(5)
+READY, WRONG_CODE, NEED_INSTANCE, STARTED, DONE, STOP = range(6)
 _PR_SET_PDEATHSIG = 1
 # Every core of a node has a sandbox, so each may keep no more than about a core's share of memory.
 _MOST_CACHED_BYTES = 1.5 * 2**30
@@ -45,7 +46,6 @@ class Sandbox:
         self._actor = actor
         self._payload: WorkerPayload = actor.recv()
         self._memory_limit = memory_limit
-        self._solvers: dict[tuple[str, str], tuple[Family, Solver]] = {}
         self._warm: set[int] = set()
         self._problems: dict[str, Any] = {}
         self._prepared: dict[tuple[str, Any], Prepared] = {}
@@ -56,13 +56,15 @@ class Sandbox:
             self._payload.write_files(folder)
             look_in(folder)
             sys.path.append(str(folder))
+        try:
+            solvers = {key: _find(order) for key, order in self._payload.solvers.items()}
+        except InputError as error:
+            self._actor.send((WRONG_CODE, str(error)))
+            return
+        self._actor.send((READY, None))
         while True:
             task: Task = self._actor.recv()
-            try:
-                family, solver = self._find(task)
-            except InputError as error:
-                self._actor.send((WRONG_CODE, str(error)))
-                continue
+            family, solver = solvers[task.solver_id]
             start, preparing = time.process_time(), 0.0
             try:
                 prepared = self._prepare(task, family, solver)
@@ -85,15 +87,6 @@ class Sandbox:
                 )
             self._actor.send((DONE, outcome))
 
-    def _find(self, task: Task) -> tuple[Family, Solver]:
-        if (task.solver, task.code_hash) not in self._solvers:
-            family = find_family(task.family)
-            solver = self._payload.solvers.get(task.code_hash) or find_solver(family, task.solver)
-            if code_hash(family, solver) != task.code_hash:
-                raise InputError(f"its code of the solver {task.solver} is not the driver's.")
-            self._solvers[task.solver, task.code_hash] = family, solver
-        return self._solvers[task.solver, task.code_hash]
-
     def _prepare(self, task: Task, family: Family, solver: Solver) -> Prepared:
         if id(solver) not in self._warm:
             self._warm.add(id(solver))
@@ -109,6 +102,14 @@ class Sandbox:
                 self._problems[task.instance_hash] = family.load(tables), tables
             self._prepared[key] = prepare(solver, *self._problems[task.instance_hash])
         return self._prepared[key]
+
+
+def _find(order: SolverOrder) -> tuple[Family, Solver]:
+    family = find_family(order.family)
+    solver = order.sent or find_solver(family, order.name)
+    if solver.code_hash() != order.own_hash:
+        raise InputError(f"the code of the solver {order.name} is not the driver's.")
+    return family, solver
 
 
 def main() -> None:

@@ -1,11 +1,16 @@
-"""A run that is yet to be done."""
+"""A run: all that decides its result, the limits on it, and what has come of it."""
 
 import hashlib
 import json
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
 from functools import cached_property
+from typing import Any, NamedTuple
 
-from rosterlab.contract import Budget, Family, Params, Solver, source_hash
+from rosterlab.contract import Budget, Family, Params, Solver
+from rosterlab.contract.dependencies import Dependency, File, Module, Package, identities
+from rosterlab.contract.imports import dependencies_of
+from rosterlab.contract.measure import Outcome
 
 #: How long a run with no budget of seconds may take, and any preparation, unless the study says.
 DEFAULT_TIMEOUT = 3600.0
@@ -22,6 +27,10 @@ class Task:
     params: Params
     seed: int
     budget: Budget
+
+    @property
+    def solver_id(self) -> tuple[str, str]:
+        return self.solver, self.code_hash
 
     @cached_property
     def key(self) -> str:
@@ -46,14 +55,34 @@ class Limits:
 
 @dataclass(frozen=True)
 class Host:
-    """Where a run was done. `versions` is JSON text."""
+    """Where a run was done. `facts` go into the ledger's column `versions`."""
 
     name: str
     node: str
-    versions: str
+    facts: Mapping[str, Any] = field(default_factory=dict)
 
 
-def code_hash(family: Family, solver: Solver) -> str:
-    """Of the solver and of the evaluator, since a run's record comes from both."""
-    hashes = solver.code_hash() + source_hash(family.evaluate.__module__)
-    return hashlib.sha256(hashes.encode()).hexdigest()[:16]
+class Finished(NamedTuple):
+    task: Task
+    outcome: Outcome
+    host: Host
+    wall_seconds: float
+
+
+def list_dependencies(family: Family, solver: Solver) -> list[Dependency]:
+    """List what decides a run's result: the code that loads, solves and scores an instance."""
+    modules = []
+    for step in (family.load, family.evaluate):
+        # A method can reach all of its class, and a static function only its own module.
+        owners = type(family).__mro__ if hasattr(step, "__self__") else [step]
+        modules += [owner.__module__ for owner in owners]
+    return list(dict.fromkeys([*solver.list_dependencies(), *dependencies_of(modules)]))
+
+
+def code_hash(solver: Solver, dependencies: Sequence[Dependency]) -> str:
+    facts = [
+        solver.code_hash(),
+        identities(dependencies, File, Module),
+        identities(dependencies, Package),
+    ]
+    return hashlib.sha256(json.dumps(facts).encode()).hexdigest()[:16]

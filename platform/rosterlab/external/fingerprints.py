@@ -19,8 +19,8 @@ from typing import Any, TypeVar
 import cloudpickle
 import numpy as np
 
+from rosterlab.contract.dependencies import File
 from rosterlab.contract.sources import source_hash
-from rosterlab.external.instances import file_hash
 from rosterlab.external.own_modules import OURS, OwnModules, is_stray
 from rosterlab.external.pickling import special_reduction
 
@@ -38,10 +38,11 @@ _CODE = (
 
 
 class Fingerprints:
-    """It also gathers the user's `modules` that it meets. With `files`, paths count by content."""
+    """It gathers the `modules` that it meets. With `files` it gathers those, and hashes them."""
 
     def __init__(self, *, files: bool = False) -> None:
         self.modules, self._files = OwnModules(), files
+        self.files: list[File] = []
         self._stray: dict[ModuleType | None, bool] = {}
         self._open: dict[int, int] = {}
         #: With the value, so that its id stays its own.
@@ -53,7 +54,10 @@ class Fingerprints:
     def _digest(self, value: Any) -> bytes:
         if type(value) in _PLAIN:
             is_path = self._files and type(value) is str and len(value) < _LONGEST_PATH
-            content = file_hash(Path(value)) if is_path and os.path.isfile(value) else ""  # noqa: PTH113
+            content = ""
+            if is_path and os.path.isfile(value):  # noqa: PTH113
+                self.files.append(File.at(Path(value).absolute()))
+                content = self.files[-1].identity or ""
             return hashlib.sha256((ascii(value) + content).encode()).digest()
         if id(value) in self._known:
             return self._known[id(value)][1]
@@ -129,6 +133,7 @@ class Fingerprints:
         if name not in sys.modules or (hasattr(module, "__file__") and self._is_stray(module)):
             yield {key: value for key, value in vars(module).items() if not key.startswith("__")}
         elif top in OURS and hasattr(module, "__file__"):
+            self.modules.add(name)
             yield source_hash(name)
         elif not self.modules.add(name):
             yield str(vars(sys.modules.get(top, module)).get("__version__"))

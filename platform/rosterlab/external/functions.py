@@ -18,6 +18,7 @@ import numpy as np
 
 from rosterlab.catalog.instance import Instance
 from rosterlab.contract import Budget, InputError, Params, Result, Solver, Space, Tables
+from rosterlab.contract.dependencies import Dependency
 from rosterlab.contract.measure import RunError
 from rosterlab.external.fingerprints import Fingerprints
 from rosterlab.external.instances import named_tables
@@ -36,6 +37,8 @@ class Parcel(NamedTuple):
     sources: Sources
     settings: bytes
     value: bytes
+    #: What is not sent, and must be the same on the worker.
+    dependencies: list[Dependency]
 
     def make_ready(self) -> None:
         make_importable(self.sources)
@@ -49,7 +52,8 @@ def _packed(value: Any, what: str, *, files: bool = False) -> Parcel:
         settings = prints.modules.settings()
         fingerprint = prints.of([first, prints.of(settings), prints.modules.code()])
         pickles = pickled(settings, prints.strays), pickled(value, prints.strays)
-        return Parcel(fingerprint, prints.modules.sources, *pickles)
+        dependencies = [*prints.files, *prints.modules.installed()]
+        return Parcel(fingerprint, prints.modules.sources, *pickles, dependencies)
     except Exception as error:  # Each object's own __reduce__ decides what is raised.
         raise InputError(
             f"{what} cannot be sent to the workers: {error}. Make that object inside the "
@@ -75,6 +79,9 @@ class FunctionSolver(Solver):
 
     def code_hash(self) -> str:
         return self._parcel.fingerprint
+
+    def list_dependencies(self) -> list[Dependency]:
+        return self._parcel.dependencies
 
     @functools.cached_property
     def _function(self) -> Callable[..., Any]:
@@ -178,7 +185,13 @@ def value_instances(**roles: Iterable[Any]) -> list[list[Instance]]:
         name, fingerprint = name if name and not ambiguous else f"{role}-{at}", parcel.fingerprint
         content = {"parcel": np.frombuffer(pickle.dumps(parcel), np.uint8)}
         tables = {**named_tables(name), "value": content}
-        instance = _Value(name=name, family=EXTERNAL, tables=tables, fingerprint=fingerprint)
+        instance = _Value(
+            name=name,
+            family=EXTERNAL,
+            tables=tables,
+            fingerprint=fingerprint,
+            dependencies=parcel.dependencies,
+        )
         if (twin := instances[role].setdefault(fingerprint, instance)) is not instance:
             raise InputError(f"{role}: {twin.name} and {name} are equal, and would count twice.")
     return [list(own.values()) for own in instances.values()]

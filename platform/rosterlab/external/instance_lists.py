@@ -89,9 +89,9 @@ def make_instances(
             given, *words = *matches, *words
         is_file = home is not None and exists(home, given)
         # As in "-i a.txt", the file may be named further on.
-        named = [] if is_file else [b / w for w in words for b in bases[:1] if exists(b, w)]
+        named = [b / w for w in words for b in bases[:1] if os.path.isfile(b / w)]  # noqa: PTH113
         label = f"{folder.name}/{name}" if folder else name
-        made[line] = external_instance(label, given, shlex.join(words), *named[:1])
+        made[line] = external_instance(label, given, shlex.join(words), *named)
         absent += [given] * (not is_file and not named)
     if absent and (folder or len(absent) < len(made)):
         log.warning(

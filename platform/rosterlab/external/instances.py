@@ -8,6 +8,7 @@ from typing import Any, ClassVar, NamedTuple
 from rosterlab.catalog.finding import NotFoundError
 from rosterlab.catalog.instance import Instance
 from rosterlab.contract import Evaluation, Family, Tables, make_tables
+from rosterlab.contract.dependencies import File
 from rosterlab.plugins.registry import EXTERNAL
 
 
@@ -31,22 +32,23 @@ class External(Family):
         return Evaluation(float(solution))
 
 
-def file_hash(path: Path) -> str:
-    with path.open("rb") as file:
-        return hashlib.file_digest(file, "sha256").hexdigest()
+def external_instance(name: str, given: str, arguments: str = "", *further: Path) -> Instance:
+    """`given` is an absolute path, or a word that means something to the runner.
 
-
-def external_instance(
-    name: str, given: str, arguments: str = "", file: Path | None = None
-) -> Instance:
-    """`given` is an absolute path, or a word that means something to the runner."""
-    file = file or Path(given)
-    try:
-        content = file_hash(file) if file.is_absolute() else ""
-    except OSError:
-        content = ""
-    tables = named_tables(given, arguments, content)
-    return Instance(name=f"{name} {arguments}".strip(), family=EXTERNAL, tables=tables)
+    `further` are the files that its arguments name.
+    """
+    paths = [Path(given), *further] if given.startswith("/") else further
+    files = [file for path in paths for file in File.within(path, may_move=True)]
+    digests = [file.identity or "" for file in files]
+    content = "".join(digests)
+    if len(digests) > 1:
+        content = hashlib.sha256(content.encode()).hexdigest()
+    return Instance(
+        name=f"{name} {arguments}".strip(),
+        family=EXTERNAL,
+        tables=named_tables(given, arguments, content),
+        dependencies=files,
+    )
 
 
 def named_tables(given: str, arguments: str = "", content: str = "") -> Tables:

@@ -8,15 +8,20 @@ import site
 import sys
 import sysconfig
 import tempfile
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 from contextlib import suppress
 from functools import cache
 from importlib.machinery import ModuleSpec, PathFinder, SourceFileLoader
 from pathlib import Path, PurePath
-from types import FunctionType, ModuleType, SimpleNamespace
+from types import CodeType, FunctionType, ModuleType, SimpleNamespace
 from typing import Any
 
 import numpy as np
+
+from rosterlab.contract.dependencies import Dependency
+from rosterlab.contract.imports import ImportWalk
+from rosterlab.contract.packages import find_metadata
+from rosterlab.contract.sources import imports_in
 
 OURS = ("rosterlab", "rosterlab_solvers", "rosterlab_dashboards")
 _CODE_FILES = (".py", ".so", ".pyd")
@@ -44,9 +49,20 @@ def places_of(name: str) -> list[Path]:
         return []
     if spec is None:
         return []
+    if _is_from_package(top, spec.origin):
+        return []
     found = spec.submodule_search_locations or [spec.origin or ""] * spec.has_location
     places = [Path(place).resolve() for place in found if place]
     return [p for p in places if p.exists() and not any(map(p.is_relative_to, _installed_under()))]
+
+
+def _is_from_package(module: str, file: str | None) -> bool:
+    """A package may be installed in any folder of Python's path."""
+    if not file or not Path(file).is_file():
+        return False
+    depth = module.count(".") + file.endswith("__init__.py")
+    parents = Path(file).parents
+    return depth < len(parents) and find_metadata(parents[depth], Path(file)) is not None
 
 
 def is_stray(module: ModuleType | None) -> bool:
@@ -58,6 +74,8 @@ def is_stray(module: ModuleType | None) -> bool:
         return False
     path = Path(file).resolve()
     if name.partition(".")[0] in OURS or any(map(path.is_relative_to, _installed_under())):
+        return False
+    if _is_from_package(name, file):
         return False
     # One that is still being imported has called us, and would do so again on the worker.
     unfinished = getattr(module.__spec__, "_initializing", False)
@@ -73,9 +91,22 @@ class OwnModules:
     def __init__(self) -> None:
         self.sources: Sources = {}
         self._is_own: dict[str, bool] = {}
+        self._met: set[str] = set()
 
     def add(self, name: str) -> bool:
         """Returns whether the module is one of the user's."""
+        self._met.add(name)
+        return self._add_whole(name)
+
+    def installed(self) -> list[Dependency]:
+        """What the modules that were met import, and a node must have for itself."""
+        walk = ImportWalk()
+        for name in sorted(self._met):
+            walk.add_import(name)
+        sent = {name for files in self.sources.values() for name in files}
+        return [dependency for dependency in walk.dependencies if dependency.name not in sent]
+
+    def _add_whole(self, name: str) -> bool:
         if (top := name.partition(".")[0]) not in self._is_own:
             self._is_own[top] = bool(places := places_of(top))
             for place in places:
@@ -84,8 +115,9 @@ class OwnModules:
                     if file.suffix in _CODE_FILES and not any(p[0] == "." for p in relative.parts):
                         data = file.read_bytes()
                         self.sources.setdefault(place.parent, {})[str(relative)] = data
-                        for imported in _imports(data):
-                            self.add(imported)
+                        for statement in imports_in(_tree(data) or ast.Pass()):
+                            if not statement.level:
+                                self._add_whole(statement.module)
         return self._is_own[top]
 
     def code(self) -> list[tuple[str, str]]:
@@ -116,16 +148,6 @@ def _tree(data: bytes) -> ast.Module | None:
     return None
 
 
-def _imports(data: bytes) -> Iterator[str]:
-    for node in ast.walk(_tree(data) or ast.Pass()):
-        if isinstance(node, ast.Import):
-            yield from (alias.name for alias in node.names)
-        elif isinstance(node, ast.ImportFrom) and node.module and not node.level:
-            yield node.module
-        elif isinstance(node, ast.Call) and "import" in ast.unparse(node.func):
-            yield from (str(a.value) for a in node.args[:1] if isinstance(a, ast.Constant))
-
-
 def _data_in(owner: Any) -> dict[str, Any]:
     """Without Python's own names, which start and end with an underscore."""
     items = getattr(owner, "__dict__", {}).items()
@@ -152,30 +174,33 @@ def make_importable(sources: Mapping[Path, Mapping[str, bytes]]) -> None:
                 (root / name).parent.mkdir(parents=True, exist_ok=True)
                 (root / name).write_bytes(data)
         sys.path.insert(0, str(root))
-        for name in files:
-            # Python takes a file of the same size and second for unchanged.
-            with suppress(OSError):
-                Path(importlib.util.cache_from_source(str(root / name))).unlink()
+        _hook().sources |= {str(root / name): data for name, data in files.items()}
     importlib.invalidate_caches()
 
 
-class _Setter:
-    """An import hook, so that no module is imported only to be given its settings."""
+class _SentLoader(SourceFileLoader):
+    """Runs the source that was sent, whatever has become of the file since."""
 
-    def __init__(self, settings: list[Setting]) -> None:
-        self.settings = settings
+    def get_code(self, fullname: str) -> CodeType:
+        return compile(_hook().sources[self.path], self.path, "exec", dont_inherit=True)
+
+    def exec_module(self, module: ModuleType) -> None:
+        super().exec_module(module)
+        _hook().set_in(module)
+
+
+class _Hook:
+    """An import hook, so that no module is imported only to be given its source and settings."""
+
+    def __init__(self) -> None:
+        self.sources: dict[str, bytes] = {}
+        self.settings: list[Setting] = []
 
     def find_spec(self, name: str, path: Any, target: Any = None) -> ModuleSpec | None:
-        wanted = any(setting[0] == name for setting in self.settings)
-        spec = PathFinder.find_spec(name, path) if wanted else None
-        if spec is not None and isinstance(spec.loader, SourceFileLoader):
-            execute = spec.loader.exec_module
-
-            def execute_and_set(module: ModuleType) -> None:
-                execute(module)
-                self.set_in(module)
-
-            spec.loader.exec_module = execute_and_set  # type: ignore[method-assign]
+        spec = PathFinder.find_spec(name, path)
+        if not (spec and spec.origin in self.sources and isinstance(spec.loader, SourceFileLoader)):
+            return None
+        spec.loader = _SentLoader(name, spec.origin)
         return spec
 
     def set_in(self, module: ModuleType) -> None:
@@ -188,12 +213,16 @@ class _Setter:
                     (setattr if isinstance(owner, type) else object.__setattr__)(owner, key, value)
 
 
+@cache
+def _hook() -> _Hook:
+    sys.meta_path.insert(0, hook := _Hook())
+    return hook
+
+
 def apply(settings: list[Setting]) -> None:
     """Give modules their settings: now, or when they are imported."""
-    setter = next((hook for hook in sys.meta_path if isinstance(hook, _Setter)), None)
-    if setter is None:
-        sys.meta_path.insert(0, setter := _Setter([]))
-    known = {setting[0] for setting in setter.settings}
-    setter.settings += (new := [setting for setting in settings if setting[0] not in known])
+    hook = _hook()
+    known = {setting[0] for setting in hook.settings}
+    hook.settings += (new := [setting for setting in settings if setting[0] not in known])
     for name in {setting[0] for setting in new} & sys.modules.keys():
-        setter.set_in(sys.modules[name])
+        hook.set_in(sys.modules[name])

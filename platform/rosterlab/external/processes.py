@@ -8,7 +8,6 @@ import signal
 import subprocess
 import sys
 import tempfile
-import time
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import IO, Any, NamedTuple
@@ -16,7 +15,6 @@ from typing import IO, Any, NamedTuple
 from rosterlab.contract.measure import RunError
 
 _READ_BYTES, _SHOWN = 1 << 20, 2000
-_KILLED = [code for s in (signal.SIGKILL, signal.SIGTERM) for code in (-s, 128 + s)]
 
 
 class Call(NamedTuple):
@@ -58,9 +56,6 @@ def call(command: Sequence[str], folder: Path, variables: Mapping[str, str]) -> 
             ) from None
         with _ending_with_us(process, so_far):
             status = process.wait()
-            # If the whole node is being ended, this process is next, and the run is not to blame.
-            if status in _KILLED:
-                time.sleep(0.5)
         return so_far()._replace(status=status, cpu_seconds=_children_seconds() - before)
 
 

@@ -1,7 +1,6 @@
 """An executable as a solver, called as irace, AClib or SMAC would call it."""
 
 import contextlib
-import copy
 import hashlib
 import json
 import math
@@ -17,14 +16,14 @@ import numpy as np
 
 from rosterlab.catalog.exporting import export_instances
 from rosterlab.catalog.instance import Instance
-from rosterlab.contract import Budget, InputError, Params, Result, Solver, Tables
+from rosterlab.contract import Budget, Params, Result, Solver, Tables
+from rosterlab.contract.dependencies import Dependency, received
 from rosterlab.contract.errors import StudyError
+from rosterlab.contract.imports import dependencies_of
 from rosterlab.contract.measure import RunError, Status
 from rosterlab.external import protocols
-from rosterlab.external.instances import file_hash
 from rosterlab.external.processes import Call, call
 from rosterlab.external.protocols import ACLIB, IRACE, NO_LIMIT, OutputError, Report
-from rosterlab.external.shipping import received
 from rosterlab.external.space import ForeignSpace
 from rosterlab.plugins.registry import EXTERNAL, find_family
 
@@ -76,38 +75,24 @@ class Runner(Solver):
         family: str,
         space: ForeignSpace,
         how: Invocation,
-        files: Sequence[Path],
+        dependencies: Sequence[Dependency],
         form: str | None,
     ) -> None:
-        """`files` decide the results. Instances of a real family are written as `form`."""
-        self.name, self.space = name, space
-        self._family, self._how, self._files, self._form = family, how, files, form
+        """Instances of a real family are written in the format `form`."""
+        self.name, self.space, self.folder = name, space, how.folder
+        self._family, self._how, self._dependencies, self._form = family, how, dependencies, form
         #: By the rest of the evaluator's arguments, a configuration that has run with them.
         self._evaluated: dict[tuple[str, ...], str] = {}
         self._checks_left = _EVALUATOR_CHECKS
-        self._senders_hash = ""
-
-    @property
-    def paths(self) -> list[Path]:
-        """The files that it is known to need, and the folder in which it starts."""
-        return [*self._files, self._how.folder]
-
-    def shipped(self) -> "Runner":
-        """A copy for a cluster, which gets its files by `shipping.pack_files`."""
-        twin = copy.copy(self)
-        twin._senders_hash = self.code_hash()
-        return twin
 
     def code_hash(self) -> str:
-        if self._senders_hash:
-            return self._senders_hash
-        try:
-            contents = [file_hash(path) for path in self._files]
-        except OSError as error:
-            raise InputError(f"{error.filename}: {error.strerror}.") from error
         switches = [(item.name, item.switch) for item in self.space.declared.values()]
-        facts = [contents, switches, self._form, astuple(self._how)]
+        facts = [switches, self._form, astuple(self._how)]
         return hashlib.sha256(json.dumps(facts, default=str).encode()).hexdigest()[:16]
+
+    def list_dependencies(self) -> Sequence[Dependency]:
+        # A family's class writes the instance for the executable, and reads its solution.
+        return [*self._dependencies, *dependencies_of([type(find_family(self._family)).__module__])]
 
     def switches(self, params: Params) -> list[str]:
         """For irace, a switch and its value are joined as written, and split as by a shell."""
@@ -131,7 +116,8 @@ class Runner(Solver):
         instance = Instance(name="instance", family=self._family, tables=tables)
         number = _number(instance.content_hash)
         if self._form is None:
-            return _Files(problem, number, [problem.instance, *shlex.split(problem.arguments)])
+            words = [problem.instance, *shlex.split(problem.arguments)]
+            return _Files(problem, number, list(map(received, words)))
         folder = Path(tempfile.mkdtemp())
         export_instances([instance], folder, self._form)
         return _Files(problem, number, [str(next(folder.glob("instance*")))])
@@ -158,7 +144,9 @@ class Runner(Solver):
         }
         with tempfile.TemporaryDirectory() as scratch:
             solution = Path(scratch, "solution.csv")
-            command = protocols.fill(self._how.command, self._how.arguments, fields)
+            command = protocols.fill(
+                list(map(received, self._how.command)), self._how.arguments, fields
+            )
             ended = self._call(command, {SOLUTION_VARIABLE: str(solution)})
             report = self._report(ended, "runner")
             if self._how.evaluator:
@@ -175,9 +163,7 @@ class Runner(Solver):
             return Result(found, cost, seconds=seconds)
 
     def _call(self, command: Sequence[str], variables: dict[str, str]) -> Call:
-        if not self._senders_hash:
-            return call(command, self._how.folder, variables)
-        return call(list(map(received, command)), Path(received(str(self._how.folder))), variables)
+        return call(list(map(received, command)), Path(received(str(self.folder))), variables)
 
     def _report(self, ended: Call, who: str) -> Report:
         plain = who == "evaluator" or self._how.protocol == IRACE

@@ -1,13 +1,15 @@
-"""The programs that a runner's script calls, as far as reading it shows."""
+"""The programs and packages that a runner uses, as far as reading its scripts shows."""
 
 import os
 import re
-from collections.abc import Sequence
-from contextlib import suppress
+import shutil
+from collections.abc import Iterator, Sequence
 from itertools import pairwise
 from pathlib import Path
 
-from rosterlab.contract.sources import imported_files
+from rosterlab.contract import InputError
+from rosterlab.contract.dependencies import Dependency, File, Package
+from rosterlab.contract.imports import ImportWalk
 from rosterlab.workspace import expanded
 
 _LONGEST_SCRIPT, _LONGEST_PATH = 1 << 18, 4096
@@ -15,42 +17,123 @@ _OWN_FOLDER = re.compile(r"""(?:\$\(|`)dirname [^)`\n]{1,60}[)`]"?|\$\{0%/\*\}"?
 _ASSIGNMENT = re.compile(r"""^\s*(?:export )?(\w+)=["']?([\w~./+${}-]+)["']?\s*$""")
 _VARIABLE = re.compile(r"""\$\{?(\w+)\}?"?(?=/)""")
 _WORD = re.compile(r"[\w~./+-]+")
+# In a shell's script: a word that starts a command, or that is the whole value of a variable.
+_COMMAND = re.compile(r"""(?:^|[|;&(`]|\bexec |\w=)\s*["']?([A-Za-z][\w.+-]*)(?![\w/=.+-])""")
 _SYSTEM = re.compile(r"/(usr/)?s?bin/")
+_PYTHON = re.compile(r"(python|pypy)[\d.]*")
+# Each machine has its own build of these, which is not expected to change a result.
+_INTERPRETER = re.compile(
+    rf"{_PYTHON.pattern}|(ba|da|z)?sh|env|Rscript|R|java|julia|perl|ruby|node"
+)
 _CODE = {".py", ".r", ".jl", ".jar", ".sh", ".pl", ".rb", ".js"}
 
 
-def programs_named(script: Path, folder: Path) -> list[Path]:
-    """The user's own executables and scripts whose paths it spells out, as in EXE=~/bin/acotsp."""
-    try:
-        with script.open("rb") as file:
-            text = file.read(_LONGEST_SCRIPT).decode(errors="replace")
-    except OSError:
-        return []
+def executable_dependencies(
+    command: Sequence[str], files: Sequence[Path], fixed: Sequence[Path], folder: Path
+) -> list[Dependency]:
+    """List the `files` that the study names, and what these and the command use in turn.
+
+    The command starts in `folder`. A file that it reaches by an absolute path, as it does the
+    `fixed` ones, must be at that path on a node. Any other can be sent there.
+    """
+    scripts = {file: list(_words(file)) for file in files if not _is_interpreter(file.name)}
+    words = [*command[:1], *(word for found in scripts.values() for word in found)]
+    paths = dict.fromkeys(scripts)
+    for script, found in scripts.items():
+        places = (
+            base / expanded(w) for w in found if _is_path(w) for base in (folder, script.parent)
+        )
+        paths |= dict.fromkeys(_normal(path) for path in places if _is_program(path))
+
+    packages, modules = _python_imports(command, words, list(paths), folder)
+    # A module from anywhere but beside a script is found through a path of the node's own.
+    homes = (folder, *(path.parent for path in paths))
+    fixed = [*fixed, *(file for file in modules if not any(map(file.is_relative_to, homes)))]
+    paths |= dict.fromkeys(modules)
+
+    anchors = [word for word in words[1:] if _is_anchor(word)] + list(map(str, fixed))
+    on_path = [w for w in words if "/" not in w and _is_program(Path(shutil.which(w) or ""))]
+    listed = [*(_as_file(path, anchors) for path in paths), *map(File.at, dict.fromkeys(on_path))]
+    if unread := [file.name for file in listed if file.identity is None]:
+        raise InputError(f"{unread[0]} is not a file that can be read.")
+    return [*listed, *packages]
+
+
+def _python_imports(
+    command: Sequence[str], words: Sequence[str], files: Sequence[Path], folder: Path
+) -> tuple[list[Package], list[Path]]:
+    """The packages and the source files that Python's scripts import, and `python -m` does."""
+    python = next((word for word in words if _PYTHON.fullmatch(Path(word).name)), "python3")
+    walk = ImportWalk(str(folder / expanded(python)) if "/" in python else python)
+    modules = [folder / f"{b.replace('.', '/')}.py" for a, b in pairwise(command) if a == "-m"]
+    for file in filter(Path.is_file, (*files, *modules)):
+        if file.suffix == ".py" or _PYTHON.search(_first_line(file)):
+            walk.add_file(folder if file in modules else file.parent, file)
+    packages = [found for found in walk.dependencies if isinstance(found, Package)]
+    return packages, [d.path for d in walk.dependencies if d.path and d not in packages]
+
+
+def _words(script: Path) -> Iterator[str]:
+    """The paths that a script spells out, as in EXE=~/bin/acotsp, and the commands of a shell's."""
+    text = _start_of(script)
+    is_shell = script.suffix == ".sh" or re.match(r"#!.*sh\b", text)
     # A variable that starts a path, and that is not set here, most often holds the script's folder.
-    known, words = {"HOME": "~"}, []
-    for whole in () if "\0" in text else text.splitlines():
+    known = {"HOME": "~"}
+    for whole in text.splitlines():
+        if whole.startswith("#!"):
+            yield from filter(_is_interpreter, _WORD.findall(whole))
+        if whole.lstrip().startswith("#"):
+            continue
         line = _VARIABLE.sub(lambda name: known.get(name[1], "."), _OWN_FOLDER.sub(".", whole))
         if (assigned := _ASSIGNMENT.match(line)) and "$" not in assigned[2]:
             known[assigned[1]] = assigned[2][:_LONGEST_PATH]
-        words += [w for w in _WORD.findall(line) if "/" in w or Path(w).suffix.lower() in _CODE]
-    paths = (base / expanded(word) for word in words for base in (folder, script.parent))
-    return [path.resolve() for path in paths if _is_program(path)]
+        yield from filter(_is_path, _WORD.findall(line))
+        yield from _COMMAND.findall(line) if is_shell else ()
 
 
-def python_files(command: Sequence[str], scripts: Sequence[Path], folder: Path) -> list[Path]:
-    """The module of `python -m`, and those beside a Python script that it imports at any depth."""
-    modules = [folder / f"{b.replace('.', '/')}.py" for a, b in pairwise(command) if a == "-m"]
-    found = dict.fromkeys(file for file in (*scripts, *modules) if file.suffix == ".py")
-    waiting = [(file, folder if file in modules else file.parent) for file in found]
-    while waiting:
-        file, root = waiting.pop()
-        with suppress(OSError, SyntaxError, ValueError, IndexError):
-            new = [path for path in imported_files.__wrapped__(file, root) if path not in found]
-            found |= dict.fromkeys(new)
-            waiting += [(path, root) for path in new]
-    return [file for file in found if file not in scripts and file.is_file()]
+def _start_of(file: Path) -> str:
+    """The text of a script. That of a binary file is empty."""
+    try:
+        with file.open("rb") as opened:
+            text = opened.read(_LONGEST_SCRIPT).decode(errors="replace")
+    except OSError:
+        return ""
+    return "" if "\0" in text else text
+
+
+def _first_line(file: Path) -> str:
+    line = _start_of(file).partition("\n")[0]
+    return line if line.startswith("#!") else ""
+
+
+def _as_file(path: Path, anchors: Sequence[str]) -> File:
+    """A path from ~ keeps that spelling, since a node's home folder may be another."""
+    for anchor in anchors:
+        if path.is_relative_to(place := _normal(expanded(anchor))):
+            return File.at(Path(os.path.normpath(anchor), path.relative_to(place)))
+    return File.at(path, may_move=True)
+
+
+def _is_anchor(word: str) -> bool:
+    """Whether it is an absolute path, and says more than /tmp or the home folder does."""
+    path = expanded(word)
+    return path.is_absolute() and len(path.parts) > 2 and path != Path.home()
+
+
+def _normal(path: Path) -> Path:
+    """Links stay as they are, since a new build may be put in place by moving one."""
+    return Path(os.path.normpath(path))
+
+
+def _is_path(word: str) -> bool:
+    return "/" in word or Path(word).suffix.lower() in _CODE
+
+
+def _is_interpreter(word: str) -> bool:
+    return _INTERPRETER.fullmatch(Path(word).name) is not None
 
 
 def _is_program(path: Path) -> bool:
     runs = os.access(path, os.X_OK) or path.suffix.lower() in _CODE
-    return runs and os.path.isfile(path) and not _SYSTEM.match(str(path))  # noqa: PTH113
+    is_own = not _SYSTEM.match(str(path)) and not _is_interpreter(path.name)
+    return runs and is_own and os.path.isfile(path) and os.access(path, os.R_OK)  # noqa: PTH113

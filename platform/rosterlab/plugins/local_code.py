@@ -2,10 +2,12 @@
 
 import importlib
 import sys
+from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
 
 from rosterlab.contract import InputError, suggest
+from rosterlab.contract.dependencies import Dependency, Module
 from rosterlab.contract.sources import forget_sources, source_files
 
 _folder: Path | None = None
@@ -17,8 +19,7 @@ def look_in(folder: Path) -> None:
     global _folder
     for name in _imported:
         sys.modules.pop(name, None)
-    if _imported:
-        forget_sources()
+    forget_sources()
     _imported.clear()
     _folder = folder.resolve()
     importlib.invalidate_caches()
@@ -68,8 +69,15 @@ def _is_local(name: str, folder: Path) -> bool:
     return Path(place) == top.with_suffix(".py") or Path(place).is_relative_to(top)
 
 
-def local_files() -> dict[str, bytes]:
-    """The source of all that has been loaded, by path within the folder."""
+def local_files(dependencies: Iterable[Dependency]) -> dict[str, bytes]:
+    """The source of all that has been loaded or may be, by its path within the folder."""
+    folder = _folder or Path.cwd()
     modules = [name for name in _imported if getattr(sys.modules.get(name), "__file__", None)]
     files = {path for name in modules for path in source_files(name)[1]}
-    return {str(path.relative_to(_folder or Path.cwd())): path.read_bytes() for path in files}
+    if files:
+        files |= {
+            folder / d.name
+            for d in dependencies
+            if isinstance(d, Module) and d.path == folder / d.name
+        }
+    return {path.relative_to(folder).as_posix(): path.read_bytes() for path in files}

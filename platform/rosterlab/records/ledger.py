@@ -7,7 +7,7 @@ import logging
 import time
 import uuid
 from collections.abc import Callable, Collection, Sequence
-from functools import cache
+from functools import lru_cache
 from pathlib import Path
 from typing import Any
 
@@ -158,7 +158,7 @@ class Ledger:
         )
 
 
-@cache
+@lru_cache(maxsize=1024)
 def cpu_in(versions: str | None) -> str | None:
     """The processor's model, from a run's column `versions`. The first release recorded none."""
     return json.loads(versions or "{}").get("cpu")

@@ -41,10 +41,15 @@ class EntryFacts(BaseModel):
     budget_key: str | None = None
     #: None if the tuning follows the cluster.
     width: int | None = None
+    #: What the code hash stands for: the digests of files, and the versions of packages.
+    files: dict[str, str] = {}
+    packages: dict[str, str] = {}
 
 
 #: Of an entry. The first release lacked them, so they are compared apart from the fingerprint.
 TUNING_FACTS = {"search_key", "budget_key", "width"}
+#: These only spell out the code hash, so the fingerprint needs neither.
+CODE_FACTS = {"files", "packages"}
 
 
 class InstanceFacts(BaseModel):
@@ -75,6 +80,8 @@ class Manifest(BaseModel):
     identity: str = ""
     fingerprint: str
     created: float
+    #: The study's seed, which earlier releases did not record, and the number of benchmark seeds.
+    seed: int | None = None
     seeds: int
     #: At most; but without the runs of a search that only a time limits.
     planned_runs: int

@@ -14,6 +14,8 @@ from typing import Any
 import numba
 from numba.core.serialize import dumps
 
+#: Run keys leave this module out.
+AFFECTS_RESULTS = False
 _DIGEST_BYTES = 32
 
 

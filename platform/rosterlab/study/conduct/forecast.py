@@ -101,7 +101,7 @@ def _guess(study: Study, entry: Entry, supervisor: Supervisor) -> tuple[float | 
         task,
         budget=replace(task.budget, seconds=min(_PROBE_SECONDS, budget.seconds or _PROBE_SECONDS)),
     )
-    outcome = supervisor.run(task, lambda: pickle.dumps(instance.tables))
+    outcome, _ = supervisor.run(task, lambda: pickle.dumps(instance.tables))
     if outcome.status is not Status.OK:
         return None, "a short probe failed: " + str(outcome.error).partition("\n")[0]
     if outcome.seconds < 0.9 * _PROBE_SECONDS:

@@ -9,9 +9,8 @@ progress and archives are marked lines of it.
 
 import base64
 import json
-import os
 import pickle
-import shlex
+import socket
 import sys
 import threading
 from dataclasses import replace
@@ -21,19 +20,20 @@ from typing import Any
 from rosterlab.catalog.datasets import read_dataset, write_dataset
 from rosterlab.contract import InputError
 from rosterlab.contract.errors import StudyError
-from rosterlab.execution.jobs import MOST_SENT
-from rosterlab.external.shipping import pack_files
-from rosterlab.plugins.registry import EXTERNAL, find_family
-from rosterlab.records.revision import PROGRESS
+from rosterlab.execution.shipping import pack_files
+from rosterlab.plugins.registry import find_family
+from rosterlab.records.revision import PROGRESS, Manifest
 from rosterlab.records.study_archive import pack
 from rosterlab.records.study_folder import StudyFolder, open_revision
+from rosterlab.study.conduct.changes import list_changes
 from rosterlab.study.file.definition import Study, define_study
 from rosterlab.study.file.executables import make_runner
 from rosterlab.study.file.spec import checked_spec
 from rosterlab.tracking.stores import tracking_uri
 from rosterlab.workspace import Workspace
 
-_ORDER, _RUNNERS, _INSTANCES = "rosterlab-order.json", "rosterlab-runners", "rosterlab-instances"
+_ORDER, _INSTANCES = "rosterlab-order.json", "rosterlab-instances"
+_DEPENDENCIES, _FILES = "rosterlab-dependencies", "rosterlab-files.tar.gz"
 _PROGRESS_MARK, _ARCHIVE_MARK = "rosterlab-progress ", "rosterlab-archive "
 _REPORT_EVERY = 5.0
 
@@ -49,8 +49,15 @@ def write_order(
 ) -> None:
     """Fill `folder` with all that the study needs. Its own file is in the folder `beside`."""
     instances = study.instances
-    if study.payload.solvers:
-        _write_executables(study, beside, workspace, folder)
+    family = find_family(study.spec.family)
+    runners = {
+        number: make_runner(given, family, beside)
+        for number, given in enumerate(study.spec.solvers, start=1)
+        if given.runner
+    }
+    dependencies = [instance.dependencies for instance in instances]
+    (folder / _DEPENDENCIES).write_bytes(pickle.dumps((runners, dependencies)))
+    (folder / _FILES).write_bytes(pack_files(study.payload.paths_to_send, workspace.root))
     study.payload.write_files(folder)
     write_dataset(folder / _INSTANCES, [replace(i, name=str(at)) for at, i in enumerate(instances)])
     place = {instance: at for at, instance in enumerate(instances)}
@@ -58,9 +65,7 @@ def write_order(
         "name": study.name,
         "spec": study.spec.model_dump(exclude_unset=True),
         "text": study.text,
-        "notes": study.notes,
-        "source": study.source,
-        "fingerprint": study.manifest().fingerprint,
+        "manifest": study.manifest().model_dump(),
         "names": [[instance.dataset, instance.name] for instance in instances],
         "train": [place[instance] for instance in study.train],
         "test": [place[instance] for instance in study.test],
@@ -68,21 +73,6 @@ def write_order(
         "retry_failed": retry_failed,
     }
     (folder / _ORDER).write_text(json.dumps(order))
-
-
-def _write_executables(study: Study, beside: Path, workspace: Workspace, folder: Path) -> None:
-    family, runners, paths = find_family(study.spec.family), {}, []
-    for number, given in enumerate(study.spec.solvers, start=1):
-        if given.runner:
-            runner, initial = make_runner(given, family, beside)
-            runners[number] = runner.shipped(), initial
-            paths += runner.paths
-    for instance in study.instances if family.name == EXTERNAL else ():
-        named = family.load(instance.tables)
-        further = filter(os.path.isfile, shlex.split(named.arguments))
-        paths += map(Path, [named.instance, *further])
-    (folder / _RUNNERS).write_bytes(pickle.dumps(runners))
-    pack_files(folder, beside.absolute(), paths, workspace.root, MOST_SENT)
 
 
 def progress_in(output: str) -> dict[str, Any]:
@@ -107,23 +97,30 @@ def _run(workspace: Workspace) -> None:
     from rosterlab.study.conduct.running import Options, run_study
 
     order = json.loads(Path(_ORDER).read_text())
-    named = zip(read_dataset(Path(_INSTANCES)), order["names"], strict=True)
-    instances = [replace(i, dataset=dataset, name=name) for i, (dataset, name) in named]
+    runners, dependencies = pickle.loads(Path(_DEPENDENCIES).read_bytes())
+    instances = [
+        replace(instance, dataset=dataset, name=name, dependencies=files)
+        for instance, (dataset, name), files in zip(
+            read_dataset(Path(_INSTANCES)), order["names"], dependencies, strict=True
+        )
+    ]
     train, test = ([instances[at] for at in order[role]] for role in ("train", "test"))
-    path, runners = Path(order["name"]), Path(_RUNNERS)
+    path, senders = Path(order["name"]), Manifest.model_validate(order["manifest"])
     spec = checked_spec(order["spec"], path)
-    sent = pickle.loads(runners.read_bytes()) if runners.exists() else {}
-    study = define_study(order["name"], spec, order["text"], path, lambda: (train, test), sent)
-    study = replace(study, notes=order["notes"], source=order["source"])
-    if study.manifest().fingerprint != order["fingerprint"]:
+    study = define_study(order["name"], spec, order["text"], path, lambda: (train, test), runners)
+    study = replace(
+        study, notes=senders.notes, source=senders.source, packed_files=Path(_FILES).absolute()
+    )
+    if (manifest := study.manifest()).fingerprint != senders.fingerprint:
         raise InputError(
-            "The cluster's solvers are not the sender's. Install the same rosterlab and "
-            "plug-ins on both."
+            f"On {socket.gethostname()}, the cluster's head, the study is not the one that was "
+            f"sent: {list_changes(senders, manifest)}. Install the same rosterlab, plug-ins and "
+            "packages on both machines."
         )
 
     def report() -> None:
         revision = StudyFolder(workspace, study.name).latest()
-        if revision and revision.manifest.fingerprint == order["fingerprint"]:
+        if revision and revision.manifest.fingerprint == senders.fingerprint:
             sys.stdout.write(f"{_PROGRESS_MARK}{json.dumps(revision.read_json(PROGRESS))}\n")
             sys.stdout.flush()
 

@@ -30,21 +30,32 @@ class Tally:
 
     planned: Counter[tuple[str, str]]
     done: Counter[tuple[str, str]] = field(default_factory=Counter)
+    #: By entry, the runs that were executed, and their wall time.
+    timed: Counter[str] = field(default_factory=Counter)
     seconds: dict[str, float] = field(default_factory=dict)
-    executed: int = 0
     reused: int = 0
     failed: int = 0
     workers: int = 0
     #: How each tuning stands, by its entry.
     tunings: dict[str, dict[str, Any]] = field(default_factory=dict)
+    #: By host, why it has been set aside.
+    set_aside: dict[str, str] = field(default_factory=dict)
+
+    @property
+    def executed(self) -> int:
+        return self.timed.total()
+
+    def add_executed(self, entry: str, wall_seconds: float) -> None:
+        self.timed[entry] += 1
+        self.seconds[entry] = self.seconds.get(entry, 0.0) + wall_seconds
 
     def seconds_left(self) -> float | None:
         if not self.workers or not self.executed:
             return None
-        usual = sum(self.seconds.values()) / self.done.total()
+        usual = sum(self.seconds.values()) / self.executed
         left = 0.0
         for (_, entry), runs in (self.planned - self.done).items():
-            seen = self.done[TUNE, entry] + self.done[BENCHMARK, entry]
+            seen = self.timed[entry]
             left += runs * (self.seconds[entry] / seen if seen else usual)
         return left / self.workers
 
@@ -56,6 +67,7 @@ class Tally:
             "workers": self.workers,
             "seconds_left": self.seconds_left(),
             "tunings": self.tunings,
+            "set_aside": self.set_aside,
         }
 
 

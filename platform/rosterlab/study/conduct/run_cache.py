@@ -3,11 +3,16 @@
 import json
 import secrets
 import time
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
-from rosterlab.contract.measure import Outcome, Status
-from rosterlab.execution.task import Host
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from rosterlab.contract import Budget
+from rosterlab.contract.dependencies import Package, identities
+from rosterlab.contract.measure import Status
+from rosterlab.execution.task import Finished, Task
 from rosterlab.records.ledger import Ledger
 from rosterlab.records.revision import Listed, Revision
 from rosterlab.study.conduct.checkpoint import Checkpoint
@@ -19,15 +24,13 @@ from rosterlab.study.file.definition import Study
 # work, they are saved at once, if saving then takes no more than its share of the driver's time.
 _SAVE_EVERY, _WORTH_SAVING, _SAVING_SHARE = 0.7, 1.0, 0.1
 _MOST_UNSAVED = 5000
+_STORED_CONTROLS = 4
 
 
 def recall(ledger: Ledger, study: Study, *, retry_before: float) -> dict[str, CachedRun]:
     """By run key: the first run that succeeded, or else the last that failed since that time."""
-    rows = ledger.by_work(
-        {entry.code_hash for entry in study.entries},
-        {instance.content_hash for instance in study.instances},
-        ("run_key", "status", "feasible", "objective", "seconds", "finished"),
-    )
+    columns = ("run_key", "status", "feasible", "objective", "seconds", "finished")
+    rows = _rows_of(ledger, study, columns)
     known: dict[str, CachedRun] = {}
     rows = rows.sort_by("finished")
     when = rows["finished"].cast("int64")
@@ -39,6 +42,32 @@ def recall(ledger: Ledger, study: Study, *, retry_before: float) -> dict[str, Ca
     return known
 
 
+def stored_successes(ledger: Ledger, study: Study) -> Iterator[tuple[float, Task]]:
+    """The quickest runs of the study's solvers in the ledger, which can serve as controls."""
+    rows = _rows_of(ledger, study, ("objective", "seconds", "solver", "code_hash"))
+    rows = rows.filter(pc.field("objective").is_valid()).sort_by("seconds")
+    for solver, code_hash in study.payload.solvers:
+        chosen = rows.filter((pc.field("solver") == solver) & (pc.field("code_hash") == code_hash))
+        columns = ("seconds", "family", "instance_hash", "params", "seed", "budget")
+        for row in ledger.by_id(chosen["id"][:_STORED_CONTROLS].to_numpy(), columns).to_pylist():
+            task = Task(
+                family=row["family"],
+                instance_hash=row["instance_hash"],
+                solver=solver,
+                code_hash=code_hash,
+                params=json.loads(row["params"]),
+                seed=row["seed"],
+                budget=Budget(**json.loads(row["budget"])),
+            )
+            if row["seconds"] < study.limits.timeout(task.budget):
+                yield row["seconds"], task
+
+
+def _rows_of(ledger: Ledger, study: Study, columns: Sequence[str]) -> pa.Table:
+    codes = {entry.code_hash for entry in study.entries}
+    return ledger.by_work(codes, {instance.content_hash for instance in study.instances}, columns)
+
+
 class Recorder:
     """Saves proposals, then their runs, and then lists those, so that each finds what it needs."""
 
@@ -48,11 +77,16 @@ class Recorder:
         self._ledger, self._revision, self._checkpoints = ledger, revision, checkpoints
         self._rows: list[dict[str, Any]] = []
         self._listed: list[Listed] = []
+        self._packages: dict[str, dict[str, str]] = {}
+        #: While this is set, nothing is saved.
+        self.withholds = False
         self._saved = time.monotonic()
         self._unsaved_seconds = self._saving_takes = 0.0
 
-    def record(self, request: Request, outcome: Outcome, host: Host) -> CachedRun:
-        task = request.task
+    def record(self, request: Request, run: Finished) -> CachedRun:
+        task, outcome, host, _ = run
+        if task.code_hash not in self._packages:
+            self._packages[task.code_hash] = identities(request.entry.dependencies, Package)
         steps, seconds, values = zip(*outcome.trace, strict=True) if outcome.trace else ((), (), ())
         row: dict[str, Any] = vars(outcome) | {
             "id": secrets.randbits(63),
@@ -72,7 +106,7 @@ class Recorder:
             "error": outcome.error
             and outcome.error.encode(errors="replace").decode().replace("\0", "").strip(),
             "host": host.name,
-            "versions": host.versions,
+            "versions": json.dumps({**self._packages[task.code_hash], **host.facts}),
             "finished": int(time.time() * 1000),
         }
         self._rows.append(row)
@@ -89,6 +123,10 @@ class Recorder:
         place = request.phase, request.entry.label, request.instance.id, request.position
         self._listed.append(Listed(known.id, request.task.key, *place, request.trial))
 
+    def save_successes_only(self) -> None:
+        """Drop all that is withheld, except the rows of runs that have succeeded."""
+        self._ledger.append([row for row in self._rows if row["status"] is Status.OK])
+
     def save_if_due(self) -> bool:
         since = time.monotonic() - self._saved
         dear = self._unsaved_seconds >= _WORTH_SAVING and since * _SAVING_SHARE > self._saving_takes
@@ -99,6 +137,8 @@ class Recorder:
 
     def save(self) -> None:
         self._saved, self._unsaved_seconds = time.monotonic(), 0.0
+        if self.withholds:
+            return
         for feed, checkpoint in self._checkpoints.items():
             checkpoint.save(feed.tuner.events)
         if self._rows:

@@ -5,6 +5,7 @@ import shlex
 import time
 from contextlib import ExitStack
 from dataclasses import dataclass
+from functools import partial
 from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
@@ -15,6 +16,7 @@ from rosterlab.contract import InputError
 from rosterlab.contract.errors import StudyError
 from rosterlab.execution.cluster import connect
 from rosterlab.execution.machine import local_cores
+from rosterlab.execution.shipping import DriverFiles
 from rosterlab.external.runner import Runner
 from rosterlab.files import write_whole
 from rosterlab.parquet import DamagedFileError
@@ -29,14 +31,15 @@ from rosterlab.records.study_folder import (
     TUNING,
     StudyFolder,
 )
+from rosterlab.study.conduct.changes import list_changes, nearest_study
 from rosterlab.study.conduct.checkpoint import Checkpoint, checkpoint_file, recall_past
 from rosterlab.study.conduct.forecast import by_budgets
 from rosterlab.study.conduct.pictures import picture_best_run
 from rosterlab.study.conduct.progress import Display, Tally
 from rosterlab.study.conduct.requests import CachedRun
-from rosterlab.study.conduct.run_cache import Recorder, recall
+from rosterlab.study.conduct.run_cache import Recorder, recall, stored_successes
 from rosterlab.study.conduct.run_planner import RunPlanner
-from rosterlab.study.conduct.scheduler import HopelessError, Scheduler
+from rosterlab.study.conduct.scheduler import FalseStartError, Scheduler
 from rosterlab.study.conduct.tuning_feed import TuningFeed
 from rosterlab.study.file.definition import Study
 from rosterlab.study.outcome.reporting import write_products
@@ -102,12 +105,14 @@ def run_study(study: Study, workspace: Workspace, options: Options) -> Revision:
         with Mirror(workspace, revision, options.tracking_uri) as mirror:
             if revision.finished:
                 display.say(f"0 runs executed, {revision.runs:,} reused.")
-            else:
+            while not revision.finished:
                 try:
                     _execute(study, folder, claim, revision, ledger, known, options, display)
-                except HopelessError as error:
-                    mirror.finish()
-                    raise _hopeless(ledger, *error.args) from None
+                except FalseStartError:
+                    display.say(
+                        "A run has succeeded at last, so the failed ones are checked again."
+                    )
+                    known = recall(ledger, study, retry_before=before or 0)
             if not all((revision.folder / name).exists() for name in PRODUCTS if name != OPTUNA):
                 write_products(workspace, revision)
             folder.publish(revision)
@@ -140,13 +145,16 @@ def _choose_revision(
     """The latest revision, unless going on with it would change what it has reported."""
     manifest, latest = study.manifest(), folder.latest()
     if latest is None:
+        if other := nearest_study(folder.path.parent, manifest):
+            changes = list_changes(other, manifest, code_only=True)
+            display.say(f"The runs of the study {other.name} are not reused: {changes}.")
         return folder.add_revision(manifest)
     reason = None
     if latest.manifest.fingerprint != manifest.fingerprint or any(
         old.search_key and any(getattr(old, key) != getattr(new, key) for key in TUNING_FACTS)
         for old, new in zip(latest.manifest.entries, manifest.entries, strict=True)
     ):
-        reason = "The study, its instances or its solvers have changed"
+        reason = f"The study has changed: {list_changes(latest.manifest, manifest)}"
     elif not latest.finished and any(e.tuned and not e.search_key for e in latest.manifest.entries):
         reason = "An earlier release's tuner began this study"
     elif latest.finished or options.retry_failed:
@@ -188,7 +196,15 @@ def _execute(
             from rosterlab.execution.pool import Pool
 
             tables = {instance.content_hash: instance.tables for instance in study.instances}
-            pool = Pool(cluster, tables, study.limits, study.payload, options.workers)
+            pool = Pool(
+                cluster,
+                instances=tables,
+                limits=study.limits,
+                payload=study.payload,
+                files=DriverFiles(study.payload, ledger.folder.parent, study.packed_files),
+                stored_successes=partial(stored_successes, ledger, study),
+                most_workers=options.workers,
+            )
             stack.callback(pool.close)
             return pool
 
@@ -202,6 +218,7 @@ def _execute(
 
         recorder = Recorder(ledger, revision, checkpoints)
         scheduler = Scheduler(study, work, known, recorder, open_pool)
+        scheduler.tally.set_aside = revision.read_json(PROGRESS).get("set_aside", {})
         cores = options.workers or (None if options.address else local_cores())
         length = "" if known else by_budgets(study, cores)
         display.say(f"Study {study.name}: {_extent(study)}. {length}".strip())
@@ -267,10 +284,3 @@ def _elites(feed: TuningFeed) -> list[dict[str, Any]]:
 def _failure(ledger: Ledger, row: int) -> str:
     (run,) = ledger.by_id(np.array([row]), ["solver", "instance_name", "error"]).to_pylist()
     return f"{run['solver']} on {run['instance_name']}:\n{run['error']}"
-
-
-def _hopeless(ledger: Ledger, row: int) -> StudyError:
-    return StudyError(
-        f"Every run so far has failed, so the study stops. {_failure(ledger, row)}\n"
-        "Mend the cause, and run the study again with --retry-failed."
-    )

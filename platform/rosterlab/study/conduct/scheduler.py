@@ -4,6 +4,9 @@ import time
 from collections.abc import Callable
 from typing import TYPE_CHECKING
 
+from rosterlab.contract.errors import StudyError
+from rosterlab.contract.measure import Status
+from rosterlab.execution.task import Finished
 from rosterlab.study.conduct.idleness import IdleWatch
 from rosterlab.study.conduct.progress import Tally
 from rosterlab.study.conduct.requests import CachedRun, Request
@@ -19,14 +22,13 @@ _QUEUE_LENGTH = 4000
 _PLACING_SECONDS, _POLL_SECONDS = 0.03, 0.1
 # Shorter runs are waited for, and none is done on a guess.
 _WORTH_A_GUESS = 0.1
-_FAILURES_TO_STOP_WAITING = 2000
 _FAILURES_TO_GIVE_UP, _INSTANCES_TO_GIVE_UP = 6, 12
 # A tuning with no defaults reaches no test instance before it ends.
 _FAILURES_OF_A_TUNING = 100
 
 
-class HopelessError(Exception):
-    """No run has succeeded. Carries the ledger id of one that failed."""
+class FalseStartError(Exception):
+    """The first success has come after failures that nothing could check, and that are dropped."""
 
 
 class Scheduler:
@@ -51,6 +53,8 @@ class Scheduler:
         self._done_ahead: set[str] = set()
         self._watch = IdleWatch(work.feeds)
         self._ever_succeeded = any(run.ok for run in known.values())
+        #: The first failure, for as long as no run has ever succeeded.
+        self._unchecked: str | None = None
         self._failed_solvers: set[str] = set()
         self._failed_instances: set[str] = set()
 
@@ -60,16 +64,15 @@ class Scheduler:
                 self._step()
                 if self._recorder.save_if_due():
                     self._report(report)
-        except KeyboardInterrupt:
-            self._recorder.save()
-            self._report(report)
-            raise
+            if self._all_fails():
+                raise self._hopeless()
         finally:
             self._recorder.save()
-        self._report(report)
+            self._report(report)
 
     def _report(self, report: Callable[[Tally], None]) -> None:
         self.tally.planned = self._work.planned()
+        self.tally.set_aside |= self._pool.set_aside if self._pool else {}
         self.tally.tunings = {feed.entry.label: feed.progress() for feed in self._work.feeds}
         report(self.tally)
 
@@ -84,17 +87,35 @@ class Scheduler:
         finished = pool.collect(0 if more else _POLL_SECONDS)
         if pool.workers:
             self._watch.waited(time.monotonic() - began, runs=runs, cores=pool.cores)
-        for task, outcome, host in finished:
-            first, requests = self._waiting.pop(task.key)
-            known = self._known[task.key] = self._recorder.record(first, outcome, host)
-            self.tally.executed += 1
+        self._check_first_results(finished)
+        for run in finished:
+            first, requests = self._waiting.pop(run.task.key)
+            known = self._known[run.task.key] = self._recorder.record(first, run)
+            self.tally.add_executed(first.entry.label, run.wall_seconds)
             self.tally.reused += len(requests[1:])
             self._unanswered -= len(requests)
             if not requests:
-                self._done_ahead.add(task.key)
+                self._done_ahead.add(run.task.key)
             for request in requests:
                 self._answer(request, known)
         self.tally.workers = pool.workers
+
+    def _check_first_results(self, finished: list[Finished]) -> None:
+        """Until some run succeeds, a failure may be the machine's, so none is stored."""
+        if self._ever_succeeded or not finished:
+            return
+        successes = [run for run in finished if run.outcome.status is Status.OK]
+        if successes and self._unchecked is not None:
+            for run in successes:
+                self._recorder.record(self._waiting[run.task.key][0], run)
+            self._recorder.save_successes_only()
+            raise FalseStartError
+        self._ever_succeeded = bool(successes)
+        if not successes and self._unchecked is None:
+            task, outcome, host, _ = finished[0]
+            instance = self._waiting[task.key][0].instance.id
+            self._unchecked = f"{task.solver} on {instance} ({host.name}):\n{outcome.error}".strip()
+            self._recorder.withholds = True
 
     def _place_next(self) -> bool:
         """Returns whether there was a run to place."""
@@ -126,7 +147,7 @@ class Scheduler:
         """Have the run done, unless it is under way. Returns the requests that wait for it."""
         if request.task.key not in self._waiting:
             self._pool = self._pool or self._open_pool()
-            self._pool.submit([request.task])
+            self._pool.submit(request.task)
             self._waiting[request.task.key] = request, []
         return self._waiting[request.task.key][1]
 
@@ -134,36 +155,33 @@ class Scheduler:
         tally, label = self.tally, request.entry.label
         self._recorder.enlist(request, known)
         tally.done[request.phase, label] += 1
-        tally.seconds[label] = tally.seconds.get(label, 0.0) + known.seconds
         if not known.ok and not tally.failed:
             self.first_failure = known.id
         tally.failed += not known.ok
         if self._all_fails():
-            self._give_up_if_hopeless(request, known)
+            self._give_up_if_hopeless(request)
         if request.done is not None:
             request.done(known)
 
     def _all_fails(self) -> bool:
-        return not self._ever_succeeded and 0 < self.tally.failed == self.tally.done.total()
+        return self._unchecked is not None
 
-    def _give_up_if_hopeless(self, request: Request, known: CachedRun) -> None:
+    def _give_up_if_hopeless(self, request: Request) -> None:
         """One bad solver or a few bad instances are not enough to end a study."""
         self._failed_solvers.add(request.entry.solver_name)
         self._failed_instances.add(request.instance.id)
         enough = min(_INSTANCES_TO_GIVE_UP, len(self._study.test))
         if self._work.tuning and self.tally.failed >= _FAILURES_OF_A_TUNING:
             enough = min(enough, len(self._study.train))
-        if self.tally.failed == self._work.planned().total() or (
+        if (
             self.tally.failed >= _FAILURES_TO_GIVE_UP
             and self._failed_solvers == {entry.solver_name for entry in self._study.entries}
             and len(self._failed_instances) >= enough
-            and not (self._tries_others() and self.tally.failed < _FAILURES_TO_STOP_WAITING)
         ):
-            raise HopelessError(known.id)
+            raise self._hopeless()
 
-    def _tries_others(self) -> bool:
-        """Failures tend to come back before successes, so untried instances get their chance."""
-        under_way = self._pool.under_way() if self._pool else []
-        return any(
-            self._waiting[t.key][0].instance.id not in self._failed_instances for t in under_way
+    def _hopeless(self) -> StudyError:
+        return StudyError(
+            f"Every run so far has failed, so the study stops. {self._unchecked}\n"
+            "No failure is stored. Mend the cause, and give the same command again."
         )

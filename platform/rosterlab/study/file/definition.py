@@ -7,7 +7,7 @@ import platform
 import time
 from collections import Counter
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from importlib.metadata import version
 from pathlib import Path
@@ -17,9 +17,11 @@ from rosterlab.catalog.datasets import dataset_folders
 from rosterlab.catalog.finding import NotFoundError, find_instances
 from rosterlab.catalog.instance import Instance
 from rosterlab.catalog.public import how_to_fetch, public_sets
-from rosterlab.contract import InputError
+from rosterlab.contract import InputError, Solver
+from rosterlab.contract.dependencies import File, Module, Package, identities
 from rosterlab.contract.errors import at_place
-from rosterlab.execution.payload import WorkerPayload
+from rosterlab.execution.manifest import RunManifest
+from rosterlab.execution.payload import SolverOrder, WorkerPayload
 from rosterlab.execution.task import Limits
 from rosterlab.external.instances import file_identity, find_external
 from rosterlab.external.runner import Runner
@@ -28,6 +30,7 @@ from rosterlab.io.text import read_text
 from rosterlab.plugins.local_code import local_files, look_in
 from rosterlab.plugins.registry import EXTERNAL, find_family
 from rosterlab.records.revision import (
+    CODE_FACTS,
     TUNING_FACTS,
     EntryFacts,
     InstanceFacts,
@@ -64,7 +67,12 @@ class Study:
     train: list[Instance]
     #: The benchmark's instances: the training instances again, if the file names no others.
     test: list[Instance]
-    payload: WorkerPayload
+    #: The user's Python files by their path beside the study, and the solvers that no name finds.
+    files: Mapping[str, bytes] = field(default_factory=dict)
+    sent_solvers: Sequence[Solver] = ()
+    #: The folders of an executable, and their archive if another machine has submitted the study.
+    folders: Sequence[Path] = ()
+    packed_files: Path | None = None
     #: Of a scenario: its place, how the study differs from it, and the most runs at once.
     source: str = ""
     notes: Sequence[str] = ()
@@ -94,6 +102,27 @@ class Study:
     def plans(self) -> dict[Entry, TuningPlan]:
         """Of the tuned entries."""
         return {e: TuningPlan.of(self.spec, e, self.train) for e in self.entries if e.encoder}
+
+    @cached_property
+    def payload(self) -> WorkerPayload:
+        solvers, dependencies = {}, {}
+        for entry in self.entries:
+            sent = entry.solver if entry.solver in self.sent_solvers else None
+            order = SolverOrder(self.spec.family, entry.solver_name, entry.solver.code_hash(), sent)
+            solvers[entry.solver_name, entry.code_hash] = order
+            # What is sent whole needs no checking.
+            dependencies[entry.code_hash] = [
+                dependency for dependency in entry.dependencies if dependency.name not in self.files
+            ]
+        instances = {i.content_hash: i.dependencies for i in self.instances if i.dependencies}
+        return WorkerPayload(
+            solvers=solvers,
+            manifest=RunManifest(dependencies, instances),
+            files=self.files,
+            folders=self.folders,
+            is_timed=self.spec.tuning.goal == "time"
+            or any(entry.budget.seconds or entry.given.cost_is_time for entry in self.entries),
+        )
 
     def ablation_runs(self, entry: Entry) -> int:
         if entry.encoder is None or not entry.tuned_from:
@@ -129,6 +158,8 @@ class Study:
                 search_key=plan.search_key if plan else None,
                 budget_key=plan.budget_key if plan else None,
                 width=plan.width if plan else None,
+                files=identities(entry.dependencies, File, Module),
+                packages=identities(entry.dependencies, Package),
             )
             for entry in self.entries
             for plan in [self.plans.get(entry)]
@@ -151,16 +182,20 @@ class Study:
             exclude={"name", "description", "instances", "limits"}, exclude_defaults=True
         )
         parts = (
-            facts.model_dump(exclude_defaults=True, exclude=TUNING_FACTS)
+            facts.model_dump(exclude_defaults=True, exclude=TUNING_FACTS | CODE_FACTS)
             for facts in (*entries, *instances, *self.published)
         )
         facts = json.dumps([decisive, *parts], sort_keys=True)
         packages = ("rosterlab", "optuna", "cmaes", "numpy", "numba", "highspy", "ray", "mlflow")
+        versions = {"python": platform.python_version()} | {p: version(p) for p in packages}
+        for entry in entries:
+            versions |= entry.packages
         return Manifest(
             name=self.name,
             family=self.spec.family,
             fingerprint=hashlib.sha256(facts.encode()).hexdigest()[:32],
             created=time.time(),
+            seed=self.spec.seed,
             seeds=self.spec.benchmark.seeds,
             planned_runs=self.planned_runs,
             goal=self.spec.tuning.goal,
@@ -171,7 +206,7 @@ class Study:
             study_file=self.text,
             source=self.source,
             notes=list(self.notes),
-            versions={"python": platform.python_version()} | {p: version(p) for p in packages},
+            versions=versions,
         )
 
 
@@ -234,9 +269,12 @@ def define_study(
                 entries += make_entries(spec, solver, family, path.parent, runner)
         _check_runs(sum(spec.tuning.runs - 1 for entry in entries if entry.encoder))
         train, test = instances()
-        runners = {e.code_hash: e.solver for e in entries if isinstance(e.solver, Runner)}
+        runners = [entry.solver for entry in entries if isinstance(entry.solver, Runner)]
+        folders = [path.parent.absolute(), *(runner.folder for runner in runners)]
         study = Study(
-            payload=WorkerPayload(local_files(), runners),
+            files=local_files(d for entry in entries for d in entry.dependencies),
+            sent_solvers=runners,
+            folders=list(dict.fromkeys(folders)) if runners else [],
             name=name,
             spec=spec,
             text=text,

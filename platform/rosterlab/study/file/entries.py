@@ -1,12 +1,14 @@
 """From a study file's table of a solver to its entries on the leaderboard."""
 
 import logging
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 
 from rosterlab.contract import Budget, Family, InputError, Params, Solver
+from rosterlab.contract.dependencies import Dependency
 from rosterlab.contract.errors import at_place
-from rosterlab.execution.task import code_hash
+from rosterlab.execution.task import code_hash, list_dependencies
 from rosterlab.plugins.registry import find_solver
 from rosterlab.study.file.executables import Executable, make_runner, with_choices_as_text
 from rosterlab.study.file.spec import SolverSpec, StudySpec
@@ -28,6 +30,7 @@ class Entry:
     solver_name: str
     solver: Solver
     code_hash: str
+    dependencies: Sequence[Dependency]
     params: Params
     budget: Budget
     encoder: SpaceEncoder | None = None
@@ -65,12 +68,14 @@ def entries_of(
     named = {key: solver.space.without_aliases(getattr(given, key)) for key in ("params", "ranges")}
     given = given.model_copy(update=named)
     starts = [solver.space.without_aliases(values) | given.params for values in initial or [{}]]
+    dependencies = list_dependencies(family, solver)
     first = Entry(
         label=label,
         given=given,
         solver_name=given.name,
         solver=solver,
-        code_hash=code_hash(family, solver),
+        code_hash=code_hash(solver, dependencies),
+        dependencies=dependencies,
         params=solver.space.resolve(starts[0]),
         budget=budget,
     )

@@ -10,7 +10,7 @@ from rosterlab.external.irace import read_configurations, read_forbidden, read_p
 from rosterlab.external.pcs import is_pcs, read_pcs
 from rosterlab.external.protocols import TEMPLATES, check_template
 from rosterlab.external.runner import Invocation, Runner
-from rosterlab.external.scripts import programs_named, python_files
+from rosterlab.external.scripts import executable_dependencies
 from rosterlab.plugins.registry import EXTERNAL
 from rosterlab.study.file.spec import SolverSpec
 from rosterlab.workspace import expanded
@@ -56,12 +56,9 @@ def make_runner(given: SolverSpec, family: Family, beside: Path) -> Executable:
             f"the runner is to start in {located(given.folder)}, which is not a folder."
         )
     files += map(located, given.depends_on)
-    called = [p for file in files for p in programs_named(file, how.folder)]
-    files += [
-        program for program in dict.fromkeys(called) if program not in map(Path.resolve, files)
-    ]
-    files += python_files(how.command, files, how.folder)
-    runner = Runner(given.name, family.name, space, how, files, _form(given, family))
+    fixed = [located(name) for name in given.depends_on if name.startswith(("/", "~"))]
+    dependencies = executable_dependencies(how.command, files, fixed, how.folder)
+    runner = Runner(given.name, family.name, space, how, dependencies, _form(given, family))
     return runner, initial or ([space.resolve()] if pcs else [])
 
 

@@ -11,7 +11,6 @@ from typing import Any
 from rosterlab.catalog.instance import Instance
 from rosterlab.contract import InputError, Params, Space
 from rosterlab.contract.errors import at_place
-from rosterlab.execution.payload import WorkerPayload
 from rosterlab.external.functions import FunctionSolver
 from rosterlab.plugins.registry import EXTERNAL, find_family
 from rosterlab.records.revision import FROM_PYTHON
@@ -57,7 +56,7 @@ def study_of_functions(
         entries=entries,
         train=train,
         test=test,
-        payload=WorkerPayload({}, {entry.code_hash: entry.solver for entry in entries}),
+        sent_solvers=list(solvers.values()),
         source=FROM_PYTHON,
     )
     check_study(study)

@@ -1,0 +1,150 @@
+"""What a result depends on besides its arguments: code, files and installed packages.
+
+The driver lists them, and they go into the run key. Each can then be looked for on any machine.
+"""
+
+import hashlib
+import os
+import shutil
+import sys
+from abc import ABC, abstractmethod
+from collections.abc import Iterable
+from contextlib import suppress
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+from typing import Self
+
+from rosterlab.contract.packages import find_metadata, find_module, package_version
+from rosterlab.contract.sources import Stamp, read_source, stamp_of
+
+#: In a solver's process, this variable names the folder with the copy of the driver's files.
+COPY_VARIABLE = "ROSTERLAB_SENT_FILES"
+_SYSTEM = ("/usr", "/bin", "/sbin", "/lib", "/lib64", "/etc", "/dev", "/proc", "/nix")
+
+
+@dataclass(frozen=True, kw_only=True)
+class Dependency(ABC):
+    """A dependency as it was found on one machine."""
+
+    name: str
+    #: A digest or a version. It is None if the dependency is not there.
+    identity: str | None = None
+    #: Whether a copy in another folder will do, so that it can be sent to a node.
+    is_movable: bool = False
+    #: The file that changes when the dependency does.
+    path: Path | None = field(default=None, compare=False)
+    stamp: Stamp | None = field(default=None, compare=False)
+
+    def found_here(self) -> Self:
+        """Look for it on this machine. A file whose stamp is known is not read again."""
+        path, identity = self.locate(), None
+        stamp = stamp_of(path)
+        if path is not None and stamp is not None:
+            with suppress(OSError):
+                identity = self.identity if stamp == self.stamp else self.identify(path)
+        return replace(self, identity=identity, path=path, stamp=stamp)
+
+    @abstractmethod
+    def locate(self) -> Path | None: ...
+
+    @abstractmethod
+    def identify(self, path: Path) -> str: ...
+
+    def difference(self, found: Self) -> str:
+        """Say how what was found differs from this."""
+        if found.identity is None:
+            return f"{self.name} is missing"
+        return f"{found.path} is not the file that the study started with"
+
+
+@dataclass(frozen=True, kw_only=True)
+class File(Dependency):
+    """Its name is an absolute path, a path from ~, or the name of a program on the PATH."""
+
+    @classmethod
+    def at(cls, name: Path | str, *, may_move: bool = False) -> Self:
+        is_movable = may_move and not is_installed(Path(name))
+        return cls(name=str(name), is_movable=is_movable).found_here()
+
+    @classmethod
+    def within(cls, path: Path, *, may_move: bool = False) -> list[Self]:
+        """The file at this path, or all files of the folder."""
+        paths = sorted(path.rglob("*")) if os.path.isdir(path) else [path]  # noqa: PTH112
+        return [cls.at(file, may_move=may_move) for file in filter(os.path.isfile, paths)]
+
+    def locate(self) -> Path | None:
+        name = os.path.expanduser(self.name) if "/" in self.name else shutil.which(self.name)  # noqa: PTH111
+        # A script may add a program's folder to the PATH only when it runs.
+        return Path(name) if name else self.path
+
+    def identify(self, path: Path) -> str:
+        return file_hash(path)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Module(Dependency):
+    """Its name is its path from the folder that it is imported from, which may differ by node."""
+
+    def locate(self) -> Path | None:
+        place = find_module(self.name.partition(".")[0].replace("/", "."))
+        # A program may add the module's folder to Python's path only when it runs.
+        return place[0] / self.name if place else self.path
+
+    def identify(self, path: Path) -> str:
+        return read_source(path).digest
+
+
+@dataclass(frozen=True, kw_only=True)
+class Package(Dependency):
+    """An installed package. Its identity is its version."""
+
+    #: A module that it provides.
+    module: str
+    #: The interpreter that imports it, if that is not rosterlab's own.
+    python: str = ""
+
+    def locate(self) -> Path | None:
+        place = find_module(self.module, self.python)
+        return find_metadata(*place) if place else None
+
+    def identify(self, path: Path) -> str:
+        return package_version(path)
+
+    def difference(self, found: Self) -> str:
+        there = f"at {found.identity}" if found.identity else "not installed"
+        expected = f"with {self.identity}" if self.identity else "without it"
+        return f"the package {self.name} is {there}, but the study started {expected}"
+
+
+def identities(dependencies: Iterable[Dependency], *kinds: type[Dependency]) -> dict[str, str]:
+    """The digests or versions of those that are there and of these kinds, by their sorted names."""
+    return {
+        dependency.name: dependency.identity
+        for dependency in sorted(dependencies, key=lambda dependency: dependency.name)
+        if dependency.identity is not None and isinstance(dependency, kinds)
+    }
+
+
+def file_hash(path: Path) -> str:
+    with path.open("rb") as file:
+        return hashlib.file_digest(file, "sha256").hexdigest()
+
+
+def is_environment(folder: Path) -> bool:
+    return any(os.access(folder / name, os.F_OK) for name in ("pyvenv.cfg", "conda-meta"))
+
+
+def is_installed(path: Path) -> bool:
+    """An installed program needs more than its one file, so a node must have its own."""
+    roots = (*_SYSTEM, sys.base_prefix)
+    return any(map(path.is_relative_to, roots)) or any(map(is_environment, path.parents))
+
+
+def received(word: str) -> str:
+    """Where a path of the driver's is in this process. Any other word stays as it is."""
+    copy = os.environ.get(COPY_VARIABLE)
+    if copy and word.startswith("/") and not word.startswith(copy):
+        path = Path(f"{copy}{os.path.normpath(word)}")
+        if os.path.exists(path) and path.resolve().is_relative_to(copy):  # noqa: PTH110
+            return f"{path}/" if word.endswith("/") else str(path)
+    return word

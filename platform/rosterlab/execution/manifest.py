@@ -1,0 +1,68 @@
+"""The manifest: all that a study's run keys stand for, and checking a machine against it."""
+
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+
+from rosterlab.contract.dependencies import Dependency
+from rosterlab.contract.sources import stamp_of
+
+
+class DifferenceError(Exception):
+    """A machine's files or packages are not the manifest's. The message names one of them."""
+
+
+@dataclass(frozen=True)
+class RunManifest:
+    """The dependencies of solvers by their code hash, and of instances by their content hash."""
+
+    solvers: Mapping[str, Sequence[Dependency]] = field(default_factory=dict)
+    instances: Mapping[str, Sequence[Dependency]] = field(default_factory=dict)
+
+    def __iter__(self) -> Iterator[Dependency]:
+        for dependencies in (*self.solvers.values(), *self.instances.values()):
+            yield from dependencies
+
+    def movable_files(self) -> list[Path]:
+        return [Path(dependency.name) for dependency in self if dependency.is_movable]
+
+    def is_on_this_disk(self) -> bool:
+        """Whether the movable files here are the driver's very own. One of each folder tells."""
+        samples = {Path(file.name).parent: file for file in self if file.is_movable}
+        return all(
+            file.stamp is None or file.stamp.is_same_write(stamp_of(file.path))
+            for file in samples.values()
+        )
+
+
+class Verifier:
+    """Reads each dependency once, and from then on looks only at its file's stamp."""
+
+    def __init__(self, copy: Path | None = None) -> None:
+        """Movable files are expected under the folder `copy`, if there is one."""
+        self._copy = copy
+        self._found: dict[Dependency, Dependency] = {}
+
+    def check(self, dependencies: Iterable[Dependency]) -> bool:
+        """Raise a `DifferenceError` unless all are as expected.
+
+        Returns whether a file has been written since the last check. Its content is right now,
+        but may have been wrong in between.
+        """
+        was_written = False
+        for expected in dependencies:
+            last = self._found.get(expected)
+            if last is not None and stamp_of(last.path) == last.stamp:
+                continue
+            found = (last or self._placed(expected)).found_here()
+            if found.identity != expected.identity:
+                raise DifferenceError(expected.difference(found))
+            if last is not None and last.stamp is not None:
+                was_written |= not last.stamp.is_same_write(found.stamp)
+            self._found[expected] = found
+        return was_written
+
+    def _placed(self, dependency: Dependency) -> Dependency:
+        if self._copy is None or not dependency.is_movable:
+            return dependency
+        return replace(dependency, name=f"{self._copy}{dependency.name}")
