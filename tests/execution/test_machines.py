@@ -1,3 +1,4 @@
+import json
 import os
 import sys
 from pathlib import Path
@@ -5,7 +6,7 @@ from pathlib import Path
 import pytest
 
 import rosterlab
-from rosterlab.execution.machine import cpu_model, local_cores, local_memory
+from rosterlab.execution.machine import cpu_model, local_cores, local_memory, physical_cores
 from rosterlab.records import locks
 from rosterlab.records.ledger import SCHEMA, Ledger
 from rosterlab.study.outcome.results import find_revision
@@ -40,18 +41,42 @@ def test_a_containers_limits_hold(files, tmp_path, monkeypatch):
     assert (local_cores(tmp_path / "proc"), local_memory(tmp_path / "proc")) == (1, 1_000_000)
 
 
-def test_timed_runs_on_unlike_processors_are_not_pooled_in_silence(toys, shared_ray, cli):
-    rosterlab.run(toy_study('name = "bowl"\nbudget = { seconds = 0.01 }', seeds=1))
-    assert cpu_model() not in "".join(vars(cli("leaderboard", "toy")).values())
+def test_hyperthreads_count_as_one_core(tmp_path, monkeypatch):
+    monkeypatch.setattr(os, "sched_getaffinity", lambda _: {0, 1, 2})
+    for cpu, siblings in enumerate(["0,2", "1,3", "0,2", "1,3"]):
+        Path(f"cpu{cpu}/topology").mkdir(parents=True)
+        Path(f"cpu{cpu}/topology/thread_siblings_list").write_text(siblings)
+    assert physical_cores(tmp_path) == 2
+
+
+def test_timed_runs_at_unequal_speeds_are_not_pooled_in_silence(toys, shared_ray):
+    rosterlab.run(toy_study('name = "bowl"\nbudget = { seconds = 0.01 }', seeds=2), workers=1)
     ledger = Ledger(toys.ledger)
     runs = ledger.by_id(find_revision("toy", toys).listing()["id"].to_numpy(), SCHEMA.names)
-    versions = runs["versions"].to_pylist()
-    versions[0] = versions[0].replace(cpu_model(), "Abacus 2")
-    for part in toys.ledger.glob("*.parquet"):
-        part.unlink()
-    ledger.append(runs.set_column(SCHEMA.get_field_index("versions"), "versions", [versions]))
-    said = "".join(vars(cli("leaderboard", "toy")).values())
-    assert "Abacus 2" in said
+    facts = json.loads(runs["versions"][0].as_py())
+    assert (facts["cpu"], facts["shares_core"], facts["probe_seconds"] > 0) == (
+        cpu_model(),
+        False,
+        True,
+    )
+
+    def notes_if_w2_has(seconds=1.0, **unlike):
+        for part in toys.ledger.glob("*.parquet"):
+            part.unlink()
+        w1 = {"host": "w1", "seconds": 1.0, "versions": json.dumps(facts)}
+        w2 = {"host": "w2", "seconds": seconds, "versions": json.dumps(facts | unlike)}
+        ledger.append([row | (w1 if row["seed"] == 1 else w2) for row in runs.to_pylist()])
+        return [n for n in rosterlab.leaderboard("toy").attrs["notes"] if "time" in n.lower()]
+
+    assert notes_if_w2_has(seconds=1.2) == []
+    for unlike, words in [
+        ({"seconds": 3.0}, "w2 was about 3.0 times as slow"),
+        ({"probe_seconds": 2 * facts["probe_seconds"]}, "w2 was about 2.0 times as slow"),
+        ({"cpu": "Abacus 2"}, "8 on Abacus 2"),
+        ({"shares_core": True}, "8 timed runs on w2 shared a physical core"),
+    ]:
+        (note,) = notes_if_w2_has(**unlike)
+        assert words in note
 
 
 def test_a_lease_holds_while_its_owner_lives_and_is_taken_over_after(monkeypatch, tmp_path):

@@ -1,7 +1,6 @@
 """A study's runs as a DataFrame, and what a reader should know about them."""
 
 import logging
-from collections import Counter
 from collections.abc import Sequence
 from pathlib import Path
 
@@ -12,11 +11,12 @@ from rosterlab.analysis.scores import count_of
 from rosterlab.contract import Budget, InputError
 from rosterlab.external.scenario import is_scenario
 from rosterlab.plugins.registry import EXTERNAL
-from rosterlab.records.ledger import Ledger, cpu_in
+from rosterlab.records.ledger import Ledger
 from rosterlab.records.revision import BENCHMARK, FROM_PYTHON, Manifest, Revision, join
 from rosterlab.records.study_folder import open_revision, reference_to, study_names
 from rosterlab.study.file.scenarios import scenario_name
 from rosterlab.study.file.spec import read_spec
+from rosterlab.study.outcome.machines import set_aside_notes
 from rosterlab.study.outcome.timing import ranks_by_time, with_times
 from rosterlab.study.outcome.tuning_notes import tuning_notes
 from rosterlab.workspace import PathLike, Workspace
@@ -79,24 +79,6 @@ def benchmark_results(workspace: Workspace, revision: Revision) -> pd.DataFrame:
     return with_times(revision.manifest, results) if ranks_by_time(revision.manifest) else results
 
 
-def processors(workspace: Workspace, revision: Revision) -> Counter[str]:
-    """The models that did the runs whose results depend on their speed."""
-    manifest = revision.manifest
-    timed = [
-        entry.label
-        for entry in manifest.entries
-        if "seconds" in entry.budget or entry.cost_is_time or ranks_by_time(manifest)
-    ]
-    found: Counter[str] = Counter()
-    if timed:
-        chosen = pc.field("entry").isin(timed)
-        rows = join(revision.listing().filter(chosen), Ledger(workspace.ledger), ["versions"])
-        for count in pc.value_counts(rows["versions"]).to_pylist():
-            if model := cpu_in(count["values"]):
-                found[model] += count["counts"]
-    return found
-
-
 def budgets(manifest: Manifest) -> dict[str, str]:
     return {entry.label: str(Budget(**entry.budget)) for entry in manifest.entries}
 
@@ -113,7 +95,7 @@ def caveats(revision: Revision) -> list[str]:
             f"{manifest.name} has no test instances: tuning is judged on its training instances"
             f"{fresh}, and the result holds for those only."
         )
-    notes += manifest.notes + tuning_notes(revision)
+    notes += manifest.notes + tuning_notes(revision) + set_aside_notes(revision)
     if manifest.family == EXTERNAL:
         told = "function returned" if manifest.source == FROM_PYTHON else "executable printed"
         notes.append(f"The costs are unverified: they are what the {told}.")

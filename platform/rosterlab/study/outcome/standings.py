@@ -16,7 +16,8 @@ from rosterlab.plugins.registry import EXTERNAL
 from rosterlab.records.revision import PublishedResult, Revision
 from rosterlab.records.study_folder import reference_to
 from rosterlab.study.file.published import published_notes, with_published
-from rosterlab.study.outcome.results import benchmark_results, budgets, caveats, processors
+from rosterlab.study.outcome.machines import speed_notes
+from rosterlab.study.outcome.results import benchmark_results, budgets, caveats
 from rosterlab.study.outcome.timing import ranks_by_time
 from rosterlab.study.outcome.tuning_notes import worse_means
 from rosterlab.workspace import Workspace
@@ -153,12 +154,7 @@ def _merge(
     if len(by_budget) > 1:
         listed = "; ".join(f"{budget} for {', '.join(who)}" for budget, who in by_budget.items())
         warnings.append(f"Budgets differ, so read the ranks beside the times: {listed}.")
-    models = sum((processors(workspace, revision) for revision in group), Counter[str]())
-    if len(models) > 1:
-        listed = "; ".join(f"{runs:,} on {model}" for model, runs in models.most_common())
-        warnings.append(
-            f"Timed runs were done on unlike processors, which favours some of them: {listed}."
-        )
+    warnings += speed_notes(workspace, group)
 
     results = pd.concat(parts, ignore_index=True)
     if len(group) > 1:
