@@ -283,3 +283,11 @@ def test_instances_can_be_taken_in_their_order():
         ["f2", "7", "8"],
         False,
     )
+
+
+@pytest.mark.parametrize(
+    ("lines", "seconds"), [([], float("inf")), (["targetRunnerTimeout = 9"], 9)]
+)
+def test_a_run_has_no_time_limit_unless_the_scenario_sets_one(lines, seconds):
+    study = loaded(copied("ray-start-timeout", *lines))
+    assert study.limits.timeout(study.entries[0].budget) == seconds

@@ -16,7 +16,7 @@ from rosterlab.external.irace_options import HARMLESS, HONOURED, ONLY_IN_4
 from rosterlab.external.irace_settings import read_settings
 from rosterlab.external.lines import read_lines
 from rosterlab.external.protocols import ACLIB, IRACE, TEMPLATES
-from rosterlab.external.scenario import Scenario
+from rosterlab.external.scenario import Scenario, run_timeout
 from rosterlab.plugins.registry import EXTERNAL
 from rosterlab.workspace import expanded
 
@@ -52,7 +52,9 @@ def read_irace_scenario(path: Path, overrides: Mapping[str, Any]) -> Scenario:
         "budget": {"seconds": settings["boundMax"] or None},
         "tuning": tuning,
         "benchmark": {"seeds": split.seeds},
-        "limits": {"timeout_seconds": settings["targetRunnerTimeout"] or None},
+        "limits": {
+            "timeout_seconds": run_timeout(settings["targetRunnerTimeout"], settings["boundMax"])
+        },
         "solvers": [solver],
     }
     return Scenario(

@@ -1,5 +1,6 @@
 """A scenario of another tuner, as the study that it stands for."""
 
+import math
 import re
 from dataclasses import dataclass
 from pathlib import Path
@@ -19,6 +20,11 @@ class Scenario:
     notes: list[str]
     #: The most runs at once.
     workers: int | None = None
+
+
+def run_timeout(stated: float | None, bound: float | None) -> float | None:
+    """irace and SMAC let a run take any time, unless the scenario limits or bounds it."""
+    return stated or (None if bound else math.inf)
 
 
 def is_scenario(path: Path) -> bool:

@@ -14,7 +14,7 @@ from rosterlab.external import instance_lists as lists
 from rosterlab.external.irace_settings import refuse_if_misspelt
 from rosterlab.external.lines import on_line, read_lines
 from rosterlab.external.protocols import NO_LIMIT, SMAC, TEMPLATES
-from rosterlab.external.scenario import Scenario
+from rosterlab.external.scenario import Scenario, run_timeout
 from rosterlab.plugins.registry import EXTERNAL
 from rosterlab.workspace import expanded
 
@@ -115,7 +115,10 @@ def read_smac_scenario(path: Path, overrides: Mapping[str, Any]) -> Scenario:
             "budget": {"seconds": _number(settings, "cutoff_time")},
             "tuning": tuning,
             "benchmark": {"seeds": split.seeds},
-            "limits": {"memory_gb": memory and memory / 1024},
+            "limits": {
+                "memory_gb": memory and memory / 1024,
+                "timeout_seconds": run_timeout(None, _number(settings, "cutoff_time")),
+            },
             "solvers": [solver],
         }
     return Scenario(

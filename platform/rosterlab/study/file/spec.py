@@ -73,7 +73,7 @@ class BenchmarkSpec(_Section):
 
 
 class LimitsSpec(_Section):
-    timeout_seconds: float | None = Field(default=None, gt=0)
+    timeout_seconds: float | None = Field(default=None, gt=0, allow_inf_nan=True)
     memory_gb: float | None = Field(default=None, gt=0, le=1e6)
 
 
