@@ -149,7 +149,8 @@ def _job_of(jobs: Jobs, name: str) -> Job:
     submitted = _submitted(jobs)
     if name not in submitted:
         raise InputError(
-            f'No study "{name}" was submitted to {jobs.address}. {suggest(name, submitted)}'
+            f'No study "{name}" was submitted to {jobs.address}. {suggest(name, submitted)} A head '
+            "that has been restarted forgets its jobs; submitting a study again resumes it."
         )
     return submitted[name]
 
