@@ -53,6 +53,8 @@ nav:
       - tables.md
       - planning.md
       - cluster.md
+      - slurm.md
+      - faults.md
   - Families:
       - Overview: families.md
       - Crew scheduling (driver): driver.md
