@@ -412,10 +412,10 @@ def check(study: Study, reference: Study) -> int:
 
 @contextlib.contextmanager
 def showing_output(study: Study) -> Iterator[Study]:
-    """On a failure, print the command's output, in which the faults are noted."""
+    """On a failure or an interruption, print the output, in which the faults are noted."""
     try:
         yield study
-    except Exception:
+    except BaseException:
         print(f"{study.name}, {study.kind}:\n{study.log.read_text(errors='replace')[-12000:]}")
         raise
 
