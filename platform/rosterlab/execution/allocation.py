@@ -13,13 +13,13 @@ import subprocess
 import sys
 import threading
 import time
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
 
 from rosterlab.contract import InputError
 from rosterlab.execution import slurm
 from rosterlab.execution.janitor import end_family
-from rosterlab.execution.private import STARTS, Head, node_environment, private_folder, private_ray
+from rosterlab.execution.private import STARTS, node_environment, private_folder, private_ray
 from rosterlab.quiet import LOOPBACK_ONLY
 
 # In a job of more cores than this, the driver keeps one for itself.
@@ -35,7 +35,12 @@ def ray_on_allocation() -> Iterator[None]:
     cores = max(others.pop(os.environ.get("SLURMD_NODENAME", ""), 0) - spare, 0)
     host = _address_towards(slurm.node_address(next(iter(others)))) if others else None
     with private_ray(cores, host) as head:
-        steps = [_start_step(node, count, head) for node, count in others.items()]
+        # Other users can read a command line, but not an environment.
+        secret = {"RAY_AUTH_TOKEN": head.token}
+        steps = [
+            _start_step(node, "ray", [head.address, str(count)], secret)
+            for node, count in others.items()
+        ]
         try:
             yield
         finally:
@@ -55,17 +60,19 @@ def _address_towards(other: str) -> str:
     return "127.0.0.2" if ipaddress.ip_address(own).is_loopback else own
 
 
-def _start_step(node: str, cores: int, head: Head) -> "subprocess.Popen[bytes]":
+def _start_step(
+    node: str, role: str, arguments: Sequence[str], variables: Mapping[str, str]
+) -> "subprocess.Popen[bytes]":
+    """Run this module on another node, where it may use all that the job has."""
     step = [
-        *("srun", f"--nodelist={node}", "--nodes=1", "--ntasks=1", f"--cpus-per-task={cores}"),
-        *("--overlap", "--export=ALL", "--cpu-bind=none", "--mpi=none", "--job-name=ray"),
-        *(sys.executable, "-P", "-m", __name__, head.address, str(cores)),
+        *("srun", f"--jobid={os.environ['SLURM_JOB_ID']}", f"--job-name={role}"),
+        *(f"--nodelist={node}", "--nodes=1", "--ntasks=1", "--whole", "--overlap"),
+        *("--export=ALL", "--cpu-bind=none", "--mpi=none"),
+        *(sys.executable, "-P", "-m", __name__, role, *arguments),
     ]
-    # Other users can read a command line, but not an environment.
-    secret = {"RAY_AUTH_TOKEN": head.token}
-    return subprocess.Popen(
-        step, stdin=subprocess.PIPE, env=os.environ | secret, start_new_session=True
-    )
+    # With this variable, srun finds a job that `salloc --clusters` started on another cluster.
+    environment = slurm.command_environment("SLURM_WORKING_CLUSTER") | dict(variables)
+    return subprocess.Popen(step, stdin=subprocess.PIPE, env=environment, start_new_session=True)
 
 
 def _end_steps(steps: list["subprocess.Popen[bytes]"]) -> None:
@@ -121,4 +128,4 @@ def _serve(head: str, cores: str) -> None:
 
 
 if __name__ == "__main__":
-    _serve(*sys.argv[1:])
+    _serve(*sys.argv[2:])

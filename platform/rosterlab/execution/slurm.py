@@ -13,8 +13,16 @@ from rosterlab.contract import InputError
 _TIME = re.compile(r"\d+-\d+(:\d+){0,2}|\d+(:\d+){0,2}")
 _WAITING = ("PENDING", "CONFIGURING", "REQUEUED", "REQUEUE_HOLD", "SUSPENDED", "COMPLETING")
 _AT_WORK = ("RUNNING", "RESIZING", "SIGNALING")
-# With these the job would run the study several times at once, not at all, or without its settings.
-_REFUSED = re.compile(r"--(array|export|wrap|parsable|test-only|clusters?)(=|$)|-[aM]")
+# With these the job would run the study several times at once, not at all, or without its
+# settings, or sbatch would not return.
+_REFUSED = re.compile(r"--(array|export|wrap|parsable|test-only|wait|clusters?)(=|$)|-[aMW]")
+
+# Slurm's commands take options from variables such as these. Each command gets only those that
+# say how to reach the controller, and those that its caller names.
+_SLURM_VARIABLES = re.compile(r"(SLURM|SBATCH|SRUN|SQUEUE|SCONTROL|SCANCEL)_")
+_CONNECTION_VARIABLES = r"SLURM_(CONF|CONF_SERVER|JWT)"
+# The user's defaults for sbatch, except those that would break the job and that no option undoes.
+_JOB_DEFAULTS = r"SLURM_(HINT|UMASK)|SBATCH_(?!(ARRAY_INX|WAIT|SIGNAL|OVERCOMMIT|ERROR)$).*"
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -26,7 +34,8 @@ class Resources:
     time: str | None
     options: Sequence[str]
 
-    def directives(self) -> list[list[str]]:
+    def directives(self, name: str) -> list[list[str]]:
+        """Give the words of each option, for a job of this name."""
         if not re.fullmatch(r"[1-9]\d*(-[1-9]\d*)?", str(self.nodes)):
             raise InputError(f'nodes is "{self.nodes}", but must be a number, or a range: 2-4.')
         if self.cores is not None and self.cores < 1:
@@ -41,9 +50,17 @@ class Resources:
             f"--cpus-per-task={self.cores}" if self.cores else "--exclusive",
             *([f"--time={self.time}"] if self.time else []),
         ]
+        # Each default gives way to these options and variables of the user's.
+        defaults = {f"--job-name={name}": r"--job-name|-J|SBATCH_JOB_NAME$"}
+        if not self.cores:
+            defaults["--mem=0"] = r"--mem(?!-bind)|SBATCH_MEM_PER_"
         theirs = list(map(_option_words, self.options))
-        if not self.cores and not any(re.match("--mem(?!-bind)", w) for o in theirs for w in o):
-            own.append("--mem=0")
+        stated = [*os.environ, *(word for words in theirs for word in words)]
+        own += [
+            option
+            for option, replacements in defaults.items()
+            if not any(re.match(replacements, word) for word in stated)
+        ]
         return [*([option] for option in own), *theirs]
 
 
@@ -54,18 +71,17 @@ def _option_words(option: str) -> list[str]:
         raise InputError(f"The sbatch option {option!r} cannot be read: {error}.") from error
     if not words or not words[0].startswith("-"):
         raise InputError(f"{option!r} is not an option of sbatch, such as --partition=long.")
-    for word in filter(_REFUSED.match, words):
-        raise InputError(f"A study's job cannot have the sbatch option {word}.")
+    if refused := next(filter(_REFUSED.match, words), None):
+        raise InputError(f"A study's job cannot have the sbatch option {refused}.")
     return words
 
 
 def job_script(name: str, resources: Resources, log: Path, command: Sequence[str]) -> str:
     """It runs the command in the working folder. Later directives overrule earlier ones."""
     directives = [
-        [f"--job-name={name}"],
         [f"--output={str(log).replace('%', '%%')}"],
         *(["--open-mode=append"], ["--requeue"], ["--no-kill"]),
-        *resources.directives(),
+        *resources.directives(name),
     ]
     lines = [f"#SBATCH {' '.join(map(_quoted, words))}" for words in directives]
     start = [f"cd {shlex.quote(str(Path.cwd()))} || exit", f"exec {shlex.join(command)}"]
@@ -77,15 +93,23 @@ def _quoted(word: str) -> str:
     if not word.isprintable():
         raise InputError(f"A job's option cannot hold a control character: {word!r}.")
     escaped = re.sub(r"""(["'\\#])""", r"\\\1", word)
-    return f'"{escaped}"' if " " in word else escaped
+    return f'"{escaped}"' if " " in word or not word else escaped
+
+
+def _script_options(script: Path) -> list[str]:
+    """Read the directives back as words of a command line, which undoes `_quoted`."""
+    directives = re.findall(r"(?m)^#SBATCH (.*)", script.read_text())
+    words = re.findall(r'"(?:\\.|[^"])*"|\S+', "\n".join(directives))
+    return [re.sub(r'\\(.)|"', r"\1", word) for word in words]
 
 
 def submit_script(script: Path, variables: Mapping[str, str]) -> str:
-    """Returns the job's id. The job gets this environment, but for what an outer job put there."""
-    inherited = {k: v for k, v in os.environ.items() if not re.match("SLURM_(?!CONF)", k)}
-    said = _ask(
-        "sbatch", "--parsable", "--export=ALL", str(script), environment=inherited | dict(variables)
-    )
+    """Submit a job that inherits this environment and `variables`, and return its id.
+
+    A variable overrules a directive, but not the command line, so the directives are repeated there.
+    """
+    command = ["sbatch", "--parsable", *_script_options(script), "--export=ALL", str(script)]
+    said = _ask(*command, environment=command_environment(_JOB_DEFAULTS) | dict(variables))
     return said.splitlines()[-1].partition(";")[0]
 
 
@@ -133,13 +157,20 @@ def node_address(node: str) -> str:
     return found[1] if found else node
 
 
+def command_environment(*kept: str) -> dict[str, str]:
+    """Give this environment without Slurm's variables, except those that match a `kept` pattern."""
+    wanted = re.compile("|".join([_CONNECTION_VARIABLES, *kept]))
+    return {
+        name: value
+        for name, value in os.environ.items()
+        if wanted.fullmatch(name) or not _SLURM_VARIABLES.match(name)
+    }
+
+
 def _ask(*command: str, environment: Mapping[str, str] | None = None) -> str:
-    # A user's defaults for squeue would hide jobs.
-    usual = {k: v for k, v in os.environ.items() if not k.startswith("SQUEUE_")}
+    variables = environment or command_environment()
     try:
-        done = subprocess.run(
-            command, capture_output=True, text=True, env=environment or usual, timeout=120
-        )
+        done = subprocess.run(command, capture_output=True, text=True, env=variables, timeout=120)
     except FileNotFoundError:
         raise InputError(f"{command[0]} is not found. Use a login node of the cluster.") from None
     except subprocess.TimeoutExpired:
