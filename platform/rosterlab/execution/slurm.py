@@ -1,5 +1,6 @@
 """Slurm's commands: writing a job, submitting it, and asking after it."""
 
+import math
 import os
 import re
 import shlex
@@ -51,7 +52,13 @@ class Resources:
             *([f"--time={self.time}"] if self.time else []),
         ]
         # Each default gives way to these options and variables of the user's.
-        defaults = {f"--job-name={name}": r"--job-name|-J|SBATCH_JOB_NAME$"}
+        defaults = {
+            f"--job-name={name}": r"--job-name|-J|SBATCH_JOB_NAME$",
+            "--threads-per-core=1": (
+                r"--hint|--threads-per-core|--extra-node-info|-B"
+                r"|(SBATCH_THREADS_PER_CORE|SBATCH_HINT|SLURM_HINT)$"
+            ),
+        }
         if not self.cores:
             defaults["--mem=0"] = r"--mem(?!-bind)|SBATCH_MEM_PER_"
         theirs = list(map(_option_words, self.options))
@@ -140,16 +147,34 @@ def seconds_left(job: str) -> float:
 
 
 def allocated_cores() -> dict[str, int]:
-    """By node, for the job that this process is a part of."""
+    """Count the physical cores on each node of the job that this process is a part of.
+
+    If the job has asked for several threads of each core, count those threads.
+    """
     if "SLURM_JOB_CPUS_PER_NODE" not in os.environ:
         raise InputError(
             "The address slurm is for use inside a job of Slurm. `rosterlab submit --slurm` "
             "starts one."
         )
     groups = re.findall(r"(\d+)(?:\(x(\d+)\))?", os.environ["SLURM_JOB_CPUS_PER_NODE"])
-    counts = [int(cores) for cores, times in groups for _ in range(int(times or 1))]
-    names = _ask("scontrol", "show", "hostnames", os.environ["SLURM_JOB_NODELIST"]).split()
-    return dict(zip(names, counts, strict=True))
+    counts = [int(cpus) for cpus, times in groups for _ in range(int(times or 1))]
+    cpus = dict(zip(node_names(os.environ["SLURM_JOB_NODELIST"]), counts, strict=True))
+    # Slurm counts the threads that the job asked for, and all threads if it did not say.
+    hints = os.environ.get("SLURM_HINT", "").split(",")
+    if "SLURM_THREADS_PER_CORE" in os.environ or "multithread" in hints:
+        return cpus
+    return {node: math.ceil(count / _cpus_per_core(node)) for node, count in cpus.items()}
+
+
+def _cpus_per_core(node: str) -> int:
+    """This is not always ThreadsPerCore: a site may count a core of two threads as one CPU."""
+    facts = dict(re.findall(r"(\w+)=(\d+)", _ask("scontrol", "show", "node", node)))
+    return max(int(facts["CPUTot"]) // (int(facts["Sockets"]) * int(facts["CoresPerSocket"])), 1)
+
+
+def node_names(node_list: str) -> list[str]:
+    """Expand a list such as `n[1-3]`."""
+    return _ask("scontrol", "show", "hostnames", node_list).split()
 
 
 def node_address(node: str) -> str:
