@@ -1,13 +1,14 @@
 """Studies that run as jobs of Slurm, in a workspace that the nodes share."""
 
 import os
+import shlex
 from collections.abc import Mapping
 from typing import Any
 
 from rosterlab.contract import InputError
 from rosterlab.disks import mark_shared
 from rosterlab.execution.cluster import SLURM
-from rosterlab.execution.slurm import Resources
+from rosterlab.execution.slurm import Job, Resources
 from rosterlab.files import write_whole
 from rosterlab.records.study_folder import StudyFolder
 from rosterlab.study.conduct import batch
@@ -49,9 +50,10 @@ def submit_to_slurm(
         return script
     folder = StudyFolder(home, loaded.name)
     if (other := batch.job_of(folder, must_know=True)).get("state") in ("pending", "running"):
+        job = Job(other["job"], other.get("cluster"))
         raise InputError(
-            f"The study {loaded.name} is already {other['state']}, as the job {other['job']}. "
-            f"`scancel {other['job']}` stops it."
+            f"The study {loaded.name} is already {other['state']}, as the job {job.id}. "
+            f"`{shlex.join(job.cancel_command)}` stops it."
         )
     # A login node may be the file server, and would then take the disk for its own.
     mark_shared(home.root)

@@ -65,7 +65,7 @@ def _start_step(
 ) -> "subprocess.Popen[bytes]":
     """Run this module on another node, where it may use all that the job has."""
     step = [
-        *("srun", f"--jobid={os.environ['SLURM_JOB_ID']}", f"--job-name={role}"),
+        *("srun", f"--jobid={slurm.current_job().id}", f"--job-name={role}"),
         *(f"--nodelist={node}", "--nodes=1", "--ntasks=1", "--whole", "--overlap"),
         *("--export=ALL", "--cpu-bind=none", "--mpi=none"),
         *(sys.executable, "-P", "-m", __name__, role, *arguments),

@@ -16,14 +16,32 @@ _WAITING = ("PENDING", "CONFIGURING", "REQUEUED", "REQUEUE_HOLD", "SUSPENDED", "
 _AT_WORK = ("RUNNING", "RESIZING", "SIGNALING")
 # With these the job would run the study several times at once, not at all, or without its
 # settings, or sbatch would not return.
-_REFUSED = re.compile(r"--(array|export|wrap|parsable|test-only|wait|clusters?)(=|$)|-[aMW]")
+_REFUSED = re.compile(r"--(array|export|wrap|parsable|test-only|wait)(=|$)|-[aW]")
 
 # Slurm's commands take options from variables such as these. Each command gets only those that
 # say how to reach the controller, and those that its caller names.
 _SLURM_VARIABLES = re.compile(r"(SLURM|SBATCH|SRUN|SQUEUE|SCONTROL|SCANCEL)_")
 _CONNECTION_VARIABLES = r"SLURM_(CONF|CONF_SERVER|JWT)"
 # The user's defaults for sbatch, except those that would break the job and that no option undoes.
-_JOB_DEFAULTS = r"SLURM_(HINT|UMASK)|SBATCH_(?!(ARRAY_INX|WAIT|SIGNAL|OVERCOMMIT|ERROR)$).*"
+_JOB_DEFAULTS = (
+    r"SLURM_(CLUSTERS|HINT|UMASK)|SBATCH_(?!(ARRAY_INX|WAIT|SIGNAL|OVERCOMMIT|ERROR)$).*"
+)
+
+
+@dataclass(frozen=True)
+class Job:
+    """A job's id holds within one cluster. With no `cluster`, that is this machine's own."""
+
+    id: str
+    cluster: str | None = None
+
+    @property
+    def cluster_options(self) -> list[str]:
+        return [f"--clusters={self.cluster}"] if self.cluster else []
+
+    @property
+    def cancel_command(self) -> list[str]:
+        return ["scancel", *self.cluster_options, self.id]
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -110,24 +128,27 @@ def _script_options(script: Path) -> list[str]:
     return [re.sub(r'\\(.)|"', r"\1", word) for word in words]
 
 
-def submit_script(script: Path, variables: Mapping[str, str]) -> str:
-    """Submit a job that inherits this environment and `variables`, and return its id.
+def submit_script(script: Path, variables: Mapping[str, str], options: Sequence[str] = ()) -> Job:
+    """Submit a job that inherits this environment and `variables`, with further `options`.
 
-    A variable overrules a directive, but not the command line, so the directives are repeated there.
+    A variable overrules a directive but not the command line, so the directives are repeated there.
     """
-    command = ["sbatch", "--parsable", *_script_options(script), "--export=ALL", str(script)]
-    said = _ask(*command, environment=command_environment(_JOB_DEFAULTS) | dict(variables))
-    return said.splitlines()[-1].partition(";")[0]
+    said = _ask(
+        *("sbatch", "--parsable", *_script_options(script), *options, "--export=ALL", str(script)),
+        environment=command_environment(_JOB_DEFAULTS) | dict(variables),
+    )
+    number, _, cluster = said.splitlines()[-1].partition(";")
+    return Job(number, cluster or None)
 
 
-def requeue(job: str) -> None:
-    _ask("scontrol", "requeue", job)
+def requeue(job: Job) -> None:
+    _ask("scontrol", *job.cluster_options, "requeue", job.id)
 
 
-def queued_state(job: str, script: Path) -> str | None:
+def queued_state(job: Job, script: Path) -> str | None:
     """Pending or running; None if it has ended, or if its id has gone to another job since."""
     try:
-        said = _ask("squeue", "--noheader", "--all", f"--jobs={job}", "--format=%T %o")
+        said = _query(job, "--format=%T %o")
     except InputError as error:
         if "Invalid job id" in str(error):
             return None
@@ -138,12 +159,23 @@ def queued_state(job: str, script: Path) -> str | None:
     return "pending" if state in _WAITING else "running"
 
 
-def seconds_left(job: str) -> float:
-    text = _ask("squeue", "--noheader", f"--jobs={job}", "--format=%L")
+def seconds_left(job: Job) -> float:
+    text = _query(job, "--format=%L")
     if not _TIME.fullmatch(text):
         return 0.0 if text == "INVALID" else float("inf")
     parts = reversed(re.split("[-:]", text))
     return sum(int(part) * unit for part, unit in zip(parts, (1, 60, 3600, 86400), strict=False))
+
+
+def _query(job: Job, fields: str) -> str:
+    said = _ask("squeue", *job.cluster_options, "--noheader", "--all", f"--jobs={job.id}", fields)
+    # A line with the cluster's name may come first.
+    return said.rpartition("\n")[2]
+
+
+def current_job() -> Job:
+    """Give the job that this process is a part of. Its nodes belong to its cluster."""
+    return Job(os.environ["SLURM_JOB_ID"])
 
 
 def allocated_cores() -> dict[str, int]:

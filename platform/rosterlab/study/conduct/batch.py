@@ -37,29 +37,44 @@ def script_for(
 def queue(folder: StudyFolder, variables: Mapping[str, str]) -> str:
     """Submit the study's script, and return the job's id."""
     job = slurm.submit_script(folder.path / SCRIPT, variables)
-    _note(folder, job=job)
-    return job
+    _write_note(folder, {"job": job.id, "cluster": job.cluster})
+    return job.id
 
 
 def job_of(folder: StudyFolder, *, must_know: bool = False) -> dict[str, Any]:
-    """The id of its `job`, unless that has finished the study; and its `state`, if it is known."""
-    try:
-        noted = dict(json.loads((folder.path / _JOB).read_text()))
-    except (OSError, ValueError, TypeError):
-        return {}
+    """Describe the study's job, unless that has finished the study.
+
+    The keys are `job` for its id, and `cluster` and `state` if those are known.
+    """
+    note = _read_note(folder)
+    facts = {key: note[key] for key in ("job", "cluster", "state") if note.get(key)}
     # The workspace may have been copied to a machine that has no Slurm.
     with suppress(*() if must_know else (InputError,)):
-        if state := slurm.queued_state(noted["job"], folder.path / SCRIPT):
-            return noted | {"state": state}
-    return noted
+        for number in filter(None, [note.get("job")]):
+            job = slurm.Job(number, note.get("cluster"))
+            if state := slurm.queued_state(job, folder.path / SCRIPT):
+                return facts | {"job": number, "state": state}
+    return facts
 
 
 def forget_job(folder: StudyFolder) -> None:
     (folder.path / _JOB).unlink(missing_ok=True)
 
 
-def _note(folder: StudyFolder, **facts: str) -> None:
+def _read_note(folder: StudyFolder) -> dict[str, Any]:
+    try:
+        return dict(json.loads((folder.path / _JOB).read_text()))
+    except (OSError, ValueError, TypeError):
+        return {}
+
+
+def _write_note(folder: StudyFolder, facts: Mapping[str, Any]) -> None:
     write_whole(folder.path / _JOB, json.dumps(facts))
+
+
+def _note(folder: StudyFolder, job: slurm.Job, **facts: Any) -> None:
+    """Record facts from within the job, and keep the cluster that sbatch reported."""
+    _write_note(folder, {"job": job.id, "cluster": _read_note(folder).get("cluster"), **facts})
 
 
 def _progress(folder: StudyFolder) -> tuple[int, bool, int]:
@@ -68,7 +83,7 @@ def _progress(folder: StudyFolder) -> tuple[int, bool, int]:
     return revision.number, revision.finished, revision.read_json(PROGRESS).get("done", 0)
 
 
-def _seconds_left(job: str) -> float:
+def _seconds_left(job: slurm.Job) -> float:
     """A busy controller often fails to answer once."""
     for pause in (2, 5, 20):
         with suppress(InputError):
@@ -77,7 +92,7 @@ def _seconds_left(job: str) -> float:
     return slurm.seconds_left(job)
 
 
-def _run_until_limit(job: str, arguments: Sequence[str]) -> int | None:
+def _run_until_limit(job: slurm.Job, arguments: Sequence[str]) -> int | None:
     """The command's exit status, or None if it had to stop for the time limit."""
     left = _seconds_left(job)
     margin = min(max(left * _MARGIN_SHARE, _LEAST_MARGIN), _MOST_MARGIN)
@@ -107,20 +122,20 @@ def _run_until_limit(job: str, arguments: Sequence[str]) -> int | None:
 
 
 def _main(folder: StudyFolder, arguments: Sequence[str]) -> None:
-    job, before = os.environ["SLURM_JOB_ID"], _progress(folder)
-    _note(folder, job=job)
+    job, before = slurm.current_job(), _progress(folder)
+    _note(folder, job)
     nodes = os.environ.get("SLURM_JOB_NODELIST")
-    print(f"{time.strftime('%F %T')}: job {job} starts on {nodes}.", flush=True)
+    print(f"{time.strftime('%F %T')}: job {job.id} starts on {nodes}.", flush=True)
     status = _run_until_limit(job, arguments)
     if status == 0:
         return forget_job(folder)
     # A driver that was killed, as for its memory, may do better in a new start.
     if status is not None and status > 0:
-        _note(folder, job=job, state="interrupted" if status == 130 else "failed")
+        _note(folder, job, state="interrupted" if status == 130 else "failed")
         sys.exit(status)
     cause = "The time limit is near" if status is None else "The study's process was killed"
     if _progress(folder) <= before:
-        _note(folder, job=job, state="failed")
+        _note(folder, job, state="failed")
         sys.exit(
             f"Error: {cause}, and no run has finished, so the job is not queued again. Submit the "
             "study with more time or memory."
