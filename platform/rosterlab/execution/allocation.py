@@ -2,11 +2,14 @@
 
 A step for each node, since Slurm ends a whole step when one of its nodes is lost. `ray
 symmetric-run` does not fit: it refuses a node that has a Ray already, and ends by stopping all.
+
+A second step on each other node is a watchdog, which restarts the job if its first node is lost.
 """
 
 import contextlib
 import ipaddress
 import os
+import random
 import signal
 import socket
 import subprocess
@@ -25,6 +28,8 @@ from rosterlab.quiet import LOOPBACK_ONLY
 # In a job of more cores than this, the driver keeps one for itself.
 _CORES_WITHOUT_A_SPARE = 16
 _FREE_PORTS = ("min-worker-port", "max-worker-port", "dashboard-agent-listen-port")
+# The watchdogs of a job together ask the controller about once in this time.
+_WATCH_SECONDS = 30.0
 
 
 @contextlib.contextmanager
@@ -45,6 +50,23 @@ def ray_on_allocation() -> Iterator[None]:
             yield
         finally:
             _end_steps(steps)
+
+
+@contextlib.contextmanager
+def first_node_watched(log: Path) -> Iterator[None]:
+    """Have the other nodes restart the job if this one, which runs its script, is lost.
+
+    With --no-kill, Slurm only takes a lost node out of the job. It does so with the first node too,
+    and the job would then stay idle until its time limit.
+    """
+    first = os.environ["SLURMD_NODENAME"]
+    others = [node for node in slurm.node_names(os.environ["SLURM_JOB_NODELIST"]) if node != first]
+    arguments = [first, str(_WATCH_SECONDS * len(others)), str(log)]
+    steps = [_start_step(node, "watchdog", arguments, {}) for node in others]
+    try:
+        yield
+    finally:
+        _end_steps(steps)
 
 
 def _address_towards(other: str) -> str:
@@ -78,7 +100,8 @@ def _start_step(
 def _end_steps(steps: list["subprocess.Popen[bytes]"]) -> None:
     for step in steps:
         assert step.stdin is not None
-        step.stdin.close()
+        with contextlib.suppress(BrokenPipeError), step.stdin:
+            step.stdin.write(b"\n")
     deadline = time.monotonic() + 5
     for step in steps:
         try:
@@ -89,7 +112,7 @@ def _end_steps(steps: list["subprocess.Popen[bytes]"]) -> None:
 
 
 def _serve(head: str, cores: str) -> None:
-    """Be a node until the standard input ends."""
+    """Be a node of Ray until the standard input has a line, or ends."""
     over = threading.Event()
     signal.signal(signal.SIGTERM, lambda *_: over.set())
 
@@ -127,5 +150,37 @@ def _serve(head: str, cores: str) -> None:
     sys.exit(1)
 
 
+def _watch(first: str, mean_pause: str, log: str) -> None:
+    """Be a watchdog until the standard input has a line. Its end may mean that `first` is lost."""
+    over = threading.Event()
+
+    def await_line() -> None:
+        if os.read(0, 1):
+            over.set()
+
+    threading.Thread(target=await_line, daemon=True).start()
+    # Random pauses spread the questions of the watchdogs over time.
+    while not over.wait(random.uniform(0, 2 * float(mean_pause))):
+        # The controller may be busy, or another watchdog may have been quicker.
+        with contextlib.suppress(InputError):
+            _restart_if_lost(slurm.current_job(), first, Path(log))
+
+
+def _restart_if_lost(job: slurm.Job, first: str, log: Path) -> None:
+    if not slurm.has_lost(job, first):
+        return
+    # This step's own output went through the lost node.
+    with contextlib.suppress(OSError), log.open("a") as file:
+        print(f"The job's first node, {first}, is lost. The study will resume.", file=file)
+    if slurm.can_requeue(job):
+        slurm.requeue(job)
+    else:
+        # Such a job has a standby job in the queue, which starts once this one has failed.
+        slurm.cancel(job)
+
+
 if __name__ == "__main__":
-    _serve(*sys.argv[2:])
+    if sys.argv[1] == "watchdog":
+        _watch(*sys.argv[2:])
+    else:
+        _serve(*sys.argv[2:])

@@ -145,6 +145,26 @@ def requeue(job: Job) -> None:
     _ask("scontrol", *job.cluster_options, "requeue", job.id)
 
 
+def cancel(job: Job) -> None:
+    _ask(*job.cancel_command)
+
+
+def withdraw(job: Job) -> None:
+    """Cancel the job unless it has started."""
+    _ask("scancel", *job.cluster_options, "--state=PENDING", job.id)
+
+
+def can_requeue(job: Job) -> bool:
+    """A site may switch requeueing off, whatever the job asks for."""
+    return _query(job, "--Format=Requeue") != "0"
+
+
+def has_lost(job: Job, node: str) -> bool:
+    """Say whether the job is running on without this node, which Slurm has found to be down."""
+    state, _, nodes = _query(job, "--format=%T %N").partition(" ")
+    return state == "RUNNING" and node not in node_names(nodes)
+
+
 def queued_state(job: Job, script: Path) -> str | None:
     """Pending or running; None if it has ended, or if its id has gone to another job since."""
     try:

@@ -9,21 +9,27 @@ import signal
 import subprocess
 import sys
 import time
-from collections.abc import Mapping, Sequence
-from contextlib import suppress
-from typing import Any
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import contextmanager, suppress
+from typing import Any, TypeVar
 
 from rosterlab.contract import InputError
 from rosterlab.execution import slurm
+from rosterlab.execution.allocation import first_node_watched
 from rosterlab.files import write_whole
 from rosterlab.records.revision import PROGRESS
 from rosterlab.records.study_folder import StudyFolder
 from rosterlab.workspace import Workspace
 
 SCRIPT, LOG, _JOB = "slurm.sh", "slurm.log", "slurm.json"
+_HANDED_ON = ("cluster", "progress")
 # The study stops so long before the limit: a share of the job's time, within bounds.
 _MARGIN_SHARE, _LEAST_MARGIN, _MOST_MARGIN = 0.1, 20.0, 180.0
 _REQUEUE_SECONDS = 3.0
+
+_Answer = TypeVar("_Answer")
+# The latest revision's number, whether it is finished, and how many of its runs are done.
+_Progress = tuple[int, bool, int]
 
 
 def script_for(
@@ -50,7 +56,7 @@ def job_of(folder: StudyFolder, *, must_know: bool = False) -> dict[str, Any]:
     facts = {key: note[key] for key in ("job", "cluster", "state") if note.get(key)}
     # The workspace may have been copied to a machine that has no Slurm.
     with suppress(*() if must_know else (InputError,)):
-        for number in filter(None, [note.get("job")]):
+        for number in filter(None, [note.get("job"), note.get("standby")]):
             job = slurm.Job(number, note.get("cluster"))
             if state := slurm.queued_state(job, folder.path / SCRIPT):
                 return facts | {"job": number, "state": state}
@@ -73,39 +79,74 @@ def _write_note(folder: StudyFolder, facts: Mapping[str, Any]) -> None:
 
 
 def _note(folder: StudyFolder, job: slurm.Job, **facts: Any) -> None:
-    """Record facts from within the job, and keep the cluster that sbatch reported."""
-    _write_note(folder, {"job": job.id, "cluster": _read_note(folder).get("cluster"), **facts})
+    """Record facts from within the job, and keep those that a job hands on to the next."""
+    kept = {key: value for key, value in _read_note(folder).items() if key in _HANDED_ON}
+    _write_note(folder, {"job": job.id, **kept, **facts})
 
 
-def _progress(folder: StudyFolder) -> tuple[int, bool, int]:
+def _progress(folder: StudyFolder) -> _Progress:
     if (revision := folder.latest()) is None:
         return 0, False, 0
     return revision.number, revision.finished, revision.read_json(PROGRESS).get("done", 0)
 
 
-def _seconds_left(job: slurm.Job) -> float:
+def _ask_patiently(question: Callable[[slurm.Job], _Answer], job: slurm.Job) -> _Answer:
     """A busy controller often fails to answer once."""
     for pause in (2, 5, 20):
         with suppress(InputError):
-            return slurm.seconds_left(job)
+            return question(job)
         time.sleep(pause)
-    return slurm.seconds_left(job)
+    return question(job)
 
 
-def _run_until_limit(job: slurm.Job, arguments: Sequence[str]) -> int | None:
-    """The command's exit status, or None if it had to stop for the time limit."""
-    left = _seconds_left(job)
-    margin = min(max(left * _MARGIN_SHARE, _LEAST_MARGIN), _MOST_MARGIN)
+@contextmanager
+def _standby(folder: StudyFolder, job: slurm.Job, progress: _Progress) -> Iterator[None]:
+    """If the job cannot be requeued, keep another in the queue that starts if this one is lost.
+
+    This job withdraws the other whenever it gets the chance to end in order, as after `scancel`.
+    """
+    note, standby = _read_note(folder), None
+    # A standby job that finds no new progress queues no other, or the chain might never end.
+    if note.get("progress") != list(progress) and not _ask_patiently(slurm.can_requeue, job):
+        options = [
+            *slurm.Job(job.id, note.get("cluster")).cluster_options,
+            *(f"--dependency=afternotok:{job.id}", "--kill-on-invalid-dep=yes"),
+        ]
+        try:
+            standby = slurm.submit_script(folder.path / SCRIPT, {}, options)
+        except InputError as error:
+            print(f"Warning: the study will stop if its first node is lost. {error}", flush=True)
+    try:
+        if standby:
+            _note(folder, job, standby=standby.id, progress=progress)
+            print(f"The job cannot be requeued, so job {standby.id} stands by.", flush=True)
+        yield
+    finally:
+        if standby:
+            _ask_patiently(slurm.withdraw, standby)
+
+
+def _run_guarded(
+    folder: StudyFolder, job: slurm.Job, progress: _Progress, arguments: Sequence[str]
+) -> int | None:
+    """Run the command so that the study outlives this node. The result is `_wait_until_limit`'s."""
+    signal.signal(signal.SIGTERM, lambda *_: sys.exit(130))
     variables = os.environ | {"RAY_AUTH_MODE": "token"}
     driver = subprocess.Popen([sys.executable, "-P", "-m", "rosterlab", *arguments], env=variables)
-
-    def cancelled(*_: Any) -> None:
+    try:
+        with first_node_watched(folder.path / LOG), _standby(folder, job, progress):
+            return _wait_until_limit(job, driver)
+    except SystemExit:
         # Slurm tells the driver too, and itself requeues a job that it has preempted.
         with suppress(subprocess.TimeoutExpired):
-            driver.wait(margin)
-        sys.exit(130)
+            driver.wait(_MOST_MARGIN)
+        raise
 
-    signal.signal(signal.SIGTERM, cancelled)
+
+def _wait_until_limit(job: slurm.Job, driver: "subprocess.Popen[bytes]") -> int | None:
+    """Return the driver's exit status, or None if it had to stop for the time limit."""
+    left = _ask_patiently(slurm.seconds_left, job)
+    margin = min(max(left * _MARGIN_SHARE, _LEAST_MARGIN), _MOST_MARGIN)
     while left > margin + 1:
         with suppress(subprocess.TimeoutExpired):
             return driver.wait(min(left - margin, 86400))
@@ -126,7 +167,7 @@ def _main(folder: StudyFolder, arguments: Sequence[str]) -> None:
     _note(folder, job)
     nodes = os.environ.get("SLURM_JOB_NODELIST")
     print(f"{time.strftime('%F %T')}: job {job.id} starts on {nodes}.", flush=True)
-    status = _run_until_limit(job, arguments)
+    status = _run_guarded(folder, job, before, arguments)
     if status == 0:
         return forget_job(folder)
     # A driver that was killed, as for its memory, may do better in a new start.
