@@ -88,7 +88,7 @@ def _start_step(
     """Run this module on another node, where it may use all that the job has."""
     step = [
         *("srun", f"--jobid={slurm.current_job().id}", f"--job-name={role}"),
-        *(f"--nodelist={node}", "--nodes=1", "--ntasks=1", "--whole", "--overlap"),
+        *(f"--nodelist={node}", "--nodes=1", "--ntasks=1", "--whole", "--mem=0", "--overlap"),
         *("--export=ALL", "--cpu-bind=none", "--mpi=none"),
         *(sys.executable, "-P", "-m", __name__, role, *arguments),
     ]
