@@ -4,6 +4,7 @@ import contextlib
 import fcntl
 import os
 import secrets
+import signal
 import socket
 import struct
 import subprocess
@@ -31,7 +32,7 @@ ProctrackType=proctrack/linuxproc
 TaskPlugin=task/none
 MailProg=/bin/true
 SelectType=select/cons_tres
-SelectTypeParameters=CR_CPU
+SelectTypeParameters={unit}
 SchedulerParameters=sched_interval=2,batch_sched_delay=1
 SlurmdParameters=config_overrides
 {nodes}
@@ -77,9 +78,11 @@ class LocalSlurm:
             with contextlib.suppress(psutil.Error):
                 if self._belongs(process, name):
                     doomed += [process, *process.children(recursive=True)]
-        for process in doomed:
-            with contextlib.suppress(psutil.Error):
-                process.kill()
+        # All stop first, or `srun` could still tell the other nodes that it is ending.
+        for number in (signal.SIGSTOP, signal.SIGKILL):
+            for process in doomed:
+                with contextlib.suppress(psutil.Error):
+                    process.send_signal(number)
         daemon = self.daemons.pop(name)
         daemon.kill()
         daemon.wait()
@@ -96,8 +99,13 @@ class LocalSlurm:
 
 
 @contextlib.contextmanager
-def local_slurm(folder: Path, nodes: int, cores: int) -> Iterator[LocalSlurm]:
-    """The nodes are called n1, n2 and so on. Slurm's commands find it by SLURM_CONF."""
+def local_slurm(
+    folder: Path, nodes: int, cores: int, threads: int = 1, unit: str = "CR_Core"
+) -> Iterator[LocalSlurm]:
+    """The nodes are called n1, n2 and so on. Slurm's commands find it by SLURM_CONF.
+
+    Each core has `threads` hardware threads, and `unit` says what Slurm allocates.
+    """
     if [name for _, name in socket.if_nameindex() if psutil.net_if_stats()[name].isup] != ["lo"]:
         raise SystemExit("Slurm listens on every interface. Run this with loopback alone.")
     # The C library resolves nothing for Slurm while 127.0.0.1 is the machine's only address.
@@ -106,13 +114,16 @@ def local_slurm(folder: Path, nodes: int, cores: int) -> Iterator[LocalSlurm]:
         fcntl.ioctl(probe, SIOCSIFADDR, alias)
     host, names = socket.gethostname().partition(".")[0], [f"n{n + 1}" for n in range(nodes)]
     lines = [
-        f"NodeName={name} NodeHostname={host} NodeAddr=127.0.0.1 Port={free_port()} CPUs={cores}"
+        f"NodeName={name} NodeHostname={host} NodeAddr=127.0.0.1 Port={free_port()} "
+        f"Sockets=1 CoresPerSocket={cores} ThreadsPerCore={threads}"
         for name in names
     ]
     (folder / "state").mkdir()
     (folder / "munge.key").touch(0o400)
     (folder / "munge.key").write_bytes(secrets.token_bytes(64))
-    text = CONFIGURATION.format(host=host, port=free_port(), folder=folder, nodes="\n".join(lines))
+    text = CONFIGURATION.format(
+        host=host, port=free_port(), folder=folder, unit=unit, nodes="\n".join(lines)
+    )
     (folder / "slurm.conf").write_text(text)
     os.environ["SLURM_CONF"] = str(folder / "slurm.conf")
     cluster = LocalSlurm(folder)
