@@ -93,6 +93,20 @@ def test_a_lease_holds_while_its_owner_lives_and_is_taken_over_after(monkeypatch
     locks.take_unless_in_use(tmp_path / "study").release()
 
 
+def test_a_lease_expires_on_a_disk_where_filelock_cannot_take_it_over(monkeypatch, tmp_path):
+    monkeypatch.setenv("ROSTERLAB_SHARED_DISK", "1")
+    monkeypatch.setattr(locks, "_HEARTBEAT_SECONDS", 0.1)
+    monkeypatch.setattr(locks, "_LEASE_SECONDS", 1.0)
+    monkeypatch.setattr(locks.SoftFileLease, "_try_break_stale_lock", lambda _: None)
+    with locks.lock(tmp_path / "study"):
+        marker = Path("study.lease").read_text()
+        with pytest.raises(TimeoutError):
+            locks.lock(tmp_path / "study", timeout=1.5).acquire()
+    Path("study.lease").write_text(marker)
+    with locks.lock(tmp_path / "study", timeout=10) as held:
+        assert held.is_locked
+
+
 @pytest.mark.long
 def test_a_ray_that_does_not_start_is_tried_again(toys):
     # The first start finds a store that is too small for Ray.

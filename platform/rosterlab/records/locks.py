@@ -5,11 +5,13 @@ a lease: a file that its holder keeps touching, and that others take over once t
 """
 
 import contextlib
+import math
 import os
 import time
 from pathlib import Path
+from typing import Any
 
-from filelock import BaseFileLock, FileLock, SoftFileLease, Timeout
+from filelock import AcquireReturnProxy, BaseFileLock, FileLock, SoftFileLease, Timeout
 
 from rosterlab.disks import is_shared
 
@@ -18,12 +20,41 @@ _HEARTBEAT_SECONDS, _LEASE_SECONDS = 2.0, 60.0
 _ABANDONED_SECONDS = 3600.0
 
 
+class _Lease(SoftFileLease):
+    """A lease that also expires on a disk that cannot exchange two names at once.
+
+    filelock takes a lease over only by such an exchange, which NFS and many FUSE mounts refuse.
+    """
+
+    _last_touched: float | None = None
+    _unchanged_since = 0.0
+
+    def acquire(self, timeout: float | None = None, *_: Any, **options: Any) -> AcquireReturnProxy:
+        limit = self.timeout if timeout is None else timeout
+        deadline = time.monotonic() + limit if limit >= 0 else math.inf
+        while True:
+            try:
+                return super().acquire(min(max(deadline - time.monotonic(), 0), 0.5), **options)
+            except Timeout:
+                self._remove_if_expired()
+                if time.monotonic() >= deadline:
+                    raise
+
+    def _remove_if_expired(self) -> None:
+        file = Path(self.lock_file)
+        touched = _touched(file.with_suffix(""))
+        if touched is None or touched != self._last_touched:
+            self._last_touched, self._unchanged_since = touched, time.monotonic()
+        elif time.monotonic() - self._unchanged_since > _LEASE_SECONDS:
+            file.unlink(missing_ok=True)
+
+
 def lock(path: Path, timeout: float = -1) -> BaseFileLock:
     if not is_shared(path.parent):
         return FileLock(path, timeout=timeout)
     if (touched := _touched(path)) and time.time() - touched > _ABANDONED_SECONDS:
         _lease(path).unlink(missing_ok=True)
-    return SoftFileLease(
+    return _Lease(
         _lease(path),
         lease_duration=_LEASE_SECONDS,
         heartbeat_interval=_HEARTBEAT_SECONDS,
