@@ -89,6 +89,7 @@ class Supervisor:
         self._memory_limit = int(limits.memory_gb * 2**30 if limits.memory_gb else share)
         # Listing children is slow, and only the solvers that are sent have any to speak of.
         self._has_children = any(order.sent for order in payload.solvers.values())
+        self._is_ready = False
         # The files are checked before the sandbox reads them, so that no change goes unnoticed.
         for dependencies in payload.manifest.solvers.values():
             self._verifier.check(dependencies)
@@ -204,7 +205,7 @@ class Supervisor:
 
     def _start_sandbox(self) -> None:
         self._connection, theirs = Pipe()
-        self._is_ready: bool = False
+        self._is_ready = False
         # Whatever a run leaves in its temporary folder goes with the sandbox.
         self._scratch = tempfile.mkdtemp(prefix="rosterlab-", dir=self._environment.get(SCRATCH))
         self._output = tempfile.TemporaryFile()  # noqa: SIM115

@@ -11,7 +11,7 @@ import time
 from pathlib import Path
 from typing import Any
 
-from filelock import AcquireReturnProxy, BaseFileLock, FileLock, SoftFileLease, Timeout
+from filelock import BaseFileLock, FileLock, SoftFileLease, Timeout
 
 from rosterlab.disks import is_shared
 
@@ -29,7 +29,7 @@ class _Lease(SoftFileLease):
     _last_touched: float | None = None
     _unchanged_since = 0.0
 
-    def acquire(self, timeout: float | None = None, *_: Any, **options: Any) -> AcquireReturnProxy:
+    def acquire(self, timeout: float | None = None, *_: Any, **options: Any) -> Any:
         limit = self.timeout if timeout is None else timeout
         deadline = time.monotonic() + limit if limit >= 0 else math.inf
         while True:
