@@ -11,11 +11,11 @@ import psutil
 import pyarrow as pa
 
 from bench import announce, scratch, stand_in_study, use_stand_ins
-from rosterlab.parquet import read_parquet, write_parquet
 from rosterlab.records.ledger import Ledger
 from rosterlab.records.revision import LISTING_FILE
 from rosterlab.records.study_folder import open_revision
-from rosterlab.workspace import Workspace
+from rosterlab.storage.parquet import read_parquet, write_parquet
+from rosterlab.storage.workspace import Workspace
 
 
 def timed(*arguments: str) -> tuple[float, float]:

@@ -9,7 +9,7 @@ from rosterlab.catalog.datasets import write_dataset
 from rosterlab.catalog.instance import Instance
 from rosterlab.contract import Budget
 from rosterlab.plugins.registry import find_family
-from rosterlab.workspace import Workspace
+from rosterlab.storage.workspace import Workspace
 
 if __name__ == "__main__":
     announce()

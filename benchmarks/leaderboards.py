@@ -24,7 +24,7 @@ from rosterlab.cli.options import parse_settings
 from rosterlab.contract import Budget
 from rosterlab.contract.measure import measure, prepare, warm_up
 from rosterlab.plugins.registry import find_family, find_solver
-from rosterlab.workspace import Workspace
+from rosterlab.storage.workspace import Workspace
 
 
 def run(name: str, entry: str, options: argparse.Namespace) -> dict[str, Any]:

@@ -17,7 +17,7 @@ from rosterlab.catalog.instance import Instance
 from rosterlab.contract import Budget, Params
 from rosterlab.contract.measure import measure, prepare
 from rosterlab.plugins.registry import find_family, find_solver
-from rosterlab.workspace import Workspace
+from rosterlab.storage.workspace import Workspace
 
 NURSE, BUDGET, SEEDS = find_family("nurse"), Budget(iterations=50_000), range(1, 6)
 ENTRIES = {

@@ -20,7 +20,7 @@ from rosterlab.catalog.finding import find_instance
 from rosterlab.contract import Budget
 from rosterlab.contract.measure import measure, prepare, warm_up
 from rosterlab.plugins.registry import find_family, find_solver
-from rosterlab.workspace import Workspace
+from rosterlab.storage.workspace import Workspace
 
 PEERS = ("mip", "cp-sat")
 _LEAST_SEARCH = 0.01

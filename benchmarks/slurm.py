@@ -19,7 +19,7 @@ from pathlib import Path
 
 import rosterlab
 from local_slurm import LocalSlurm, ask, local_slurm, until
-from rosterlab.disks import is_shared
+from rosterlab.storage.disks import is_shared
 from verifying import assert_once_in_mlflow, numbers, write_scenario
 
 STUDIES = ("long", "short")

@@ -55,9 +55,9 @@ def ours(seconds: float, runs: int) -> tuple[float, float]:
 def ray_tune(seconds: float, runs: int) -> float:
     from rosterlab.execution.cluster import connect
     from rosterlab.quiet import mlflow_environment
+    from rosterlab.storage.workspace import Workspace
     from rosterlab.tracking.database import create_database
     from rosterlab.tracking.stores import workspace_uri
-    from rosterlab.workspace import Workspace
 
     os.environ.update(mlflow_environment(), MLFLOW_LOGGING_LEVEL="ERROR", RAY_AIR_NEW_OUTPUT="0")
     with scratch() as folder, connect(None, WORKERS):

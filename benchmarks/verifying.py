@@ -6,8 +6,8 @@ from collections import Counter
 from pathlib import Path
 
 import rosterlab
+from rosterlab.storage.workspace import Workspace
 from rosterlab.tracking.stores import sqlite_uri
-from rosterlab.workspace import Workspace
 
 RUNNER = """\
 #!/bin/sh

@@ -14,7 +14,7 @@ from rosterlab.catalog.instance import Instance
 from rosterlab.contract import Budget
 from rosterlab.contract.measure import measure, prepare
 from rosterlab.plugins.registry import find_family
-from rosterlab.workspace import bundled
+from rosterlab.storage.workspace import bundled
 from rosterlab_solvers.days_off.generate import turku
 from rosterlab_solvers.shift_benchmark.columns import ColumnGeneration
 

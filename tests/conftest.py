@@ -17,8 +17,8 @@ import rosterlab  # noqa: E402
 from rosterlab.cli.main import main  # noqa: E402
 from rosterlab.execution.cluster import connect  # noqa: E402
 from rosterlab.quiet import LOOPBACK_ONLY, mlflow_environment, quiet_ray  # noqa: E402
+from rosterlab.storage.workspace import Workspace  # noqa: E402
 from rosterlab.tracking.database import create_database  # noqa: E402
-from rosterlab.workspace import Workspace  # noqa: E402
 
 quiet_ray()
 os.environ[LOOPBACK_ONLY] = "0"

@@ -13,9 +13,9 @@ from pathlib import Path
 import pytest
 
 import rosterlab
+from rosterlab.storage.workspace import Workspace
 from rosterlab.study.file.definition import load_study
 from rosterlab.study.file.spec import bundled_studies
-from rosterlab.workspace import Workspace
 
 ROOT = Path(__file__).parents[1]
 PAGES = sorted(ROOT.glob("docs/**/*.md"))

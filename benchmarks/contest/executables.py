@@ -12,8 +12,8 @@ from bench import ROOT
 from contest.entrants import converse
 from rosterlab.catalog.instance import Instance
 from rosterlab.contract import Categorical, Integer, Params
+from rosterlab.storage.workspace import Workspace
 from rosterlab.study.file.definition import load_study
-from rosterlab.workspace import Workspace
 
 _HERE = Path(__file__).parent
 

@@ -14,8 +14,8 @@ import pytest
 import rosterlab
 from rosterlab.catalog import downloads, public
 from rosterlab.catalog.best_known import read_best_known
+from rosterlab.storage.workspace import Workspace
 from rosterlab.study.file.definition import load_study
-from rosterlab.workspace import Workspace
 
 RAIL = {"rail1": b"2 2\n1 1 1\n1 2 1 2\n", "rail2": b"3 2\n1 2 1 2\n1 2 2 3\n"}
 SETS = """

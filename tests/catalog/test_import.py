@@ -7,7 +7,7 @@ import pytest
 import rosterlab
 from rosterlab import InputError
 from rosterlab.catalog.finding import find_instance, find_instances
-from rosterlab.workspace import Workspace
+from rosterlab.storage.workspace import Workspace
 
 SAME_PROBLEM = {
     "csplib": "3 4 2\n4 2 0 1\n5 1 2\n7 2 1 2\n9 1 0\n",

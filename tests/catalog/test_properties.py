@@ -17,8 +17,8 @@ from rosterlab.catalog.importing import format_names, read_instances
 from rosterlab.catalog.instance import Instance
 from rosterlab.external.pcs import read_pcs
 from rosterlab.plugins.registry import find_family
+from rosterlab.storage.workspace import Workspace
 from rosterlab.study.file.definition import load_study
-from rosterlab.workspace import Workspace
 from support.mangling import mangled
 
 SMALL = {

@@ -7,8 +7,8 @@ import pytest
 
 import rosterlab
 from rosterlab.contract import InputError
+from rosterlab.storage.workspace import Workspace
 from rosterlab.study.file.definition import load_study
-from rosterlab.workspace import Workspace
 
 BOWL = """echo "$*" >> calls
 for x; do :; done

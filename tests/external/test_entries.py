@@ -8,9 +8,9 @@ import pytest
 from rosterlab.contract import InputError
 from rosterlab.external.expressions import parse
 from rosterlab.external.irace import read_parameters
+from rosterlab.storage.workspace import Workspace
 from rosterlab.study.file.definition import load_study
 from rosterlab.tuning.encoder import SpaceEncoder
-from rosterlab.workspace import Workspace
 
 
 def entries(*solvers, script="#!/bin/sh\necho 1\n", head=""):

@@ -11,8 +11,8 @@ import pytest
 
 from rosterlab.contract import Budget
 from rosterlab.contract.measure import prepare
+from rosterlab.storage.workspace import Workspace
 from rosterlab.study.file.definition import load_study
-from rosterlab.workspace import Workspace
 
 NEEDS = {"minisat": ["minisat"], "clasp": ["clasp", "gringo"], "clasp-time": ["clasp"], "highs": []}
 

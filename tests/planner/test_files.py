@@ -13,7 +13,7 @@ from rosterlab import InputError
 from rosterlab.catalog.finding import find_instance
 from rosterlab.catalog.reader import read_roster, read_table
 from rosterlab.contract import Budget, Calendar, day_numbers
-from rosterlab.workspace import Workspace
+from rosterlab.storage.workspace import Workspace
 from rosterlab_solvers.timetables.blocks import read_blocks
 
 WEEK = ["Mon", "Tue", "Wed", "Thu", "Fri", "Sat", "Sun"]

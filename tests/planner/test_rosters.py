@@ -13,7 +13,7 @@ import rosterlab
 from rosterlab import InputError
 from rosterlab.catalog.finding import find_instance
 from rosterlab.contract import Budget, Calendar, day_numbers
-from rosterlab.workspace import Workspace
+from rosterlab.storage.workspace import Workspace
 
 MONDAY = datetime.date(2026, 3, 2)
 SAMPLES = {

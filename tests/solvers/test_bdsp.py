@@ -9,7 +9,7 @@ import pytest
 import rosterlab
 from rosterlab.catalog.finding import find_instance
 from rosterlab.contract import Budget, InputError
-from rosterlab.workspace import Workspace
+from rosterlab.storage.workspace import Workspace
 from rosterlab_solvers.bdsp.evaluate import account, evaluate
 from rosterlab_solvers.bdsp.family import Bdsp
 from rosterlab_solvers.bdsp.network import ILLEGAL, as_network, duty_cost

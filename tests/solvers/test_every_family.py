@@ -7,7 +7,7 @@ from rosterlab.catalog.finding import find_instance
 from rosterlab.contract import Budget
 from rosterlab.contract.picture import picture_data
 from rosterlab.plugins.registry import find_family
-from rosterlab.workspace import Workspace
+from rosterlab.storage.workspace import Workspace
 from rosterlab_dashboards.figures import canvas, solution
 
 SAMPLES = {

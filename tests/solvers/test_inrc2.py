@@ -13,7 +13,7 @@ from rosterlab.contract import Budget, InputError, make_tables
 from rosterlab.contract.measure import measure
 from rosterlab.contract.measure import prepare as prepare_for
 from rosterlab.plugins.registry import find_solver
-from rosterlab.workspace import Workspace
+from rosterlab.storage.workspace import Workspace
 from rosterlab_solvers.inrc2.evaluate import evaluate
 from rosterlab_solvers.inrc2.family import Inrc2
 from rosterlab_solvers.inrc2.problem import SCHEMA, load_problem

@@ -7,7 +7,7 @@ import pytest
 
 import rosterlab
 from rosterlab.catalog.finding import find_instance
-from rosterlab.workspace import Workspace
+from rosterlab.storage.workspace import Workspace
 from rosterlab_solvers.nurse import stages
 from rosterlab_solvers.nurse.agency import least_agency_cover
 from rosterlab_solvers.nurse.evaluate import cover

@@ -11,7 +11,7 @@ from rosterlab.catalog.finding import find_instance
 from rosterlab.contract import Budget, InputError
 from rosterlab.contract.measure import measure, prepare
 from rosterlab.plugins.registry import find_family, find_solver
-from rosterlab.workspace import Workspace
+from rosterlab.storage.workspace import Workspace
 from rosterlab_solvers.kernels import seeded, start
 from rosterlab_solvers.shift_benchmark import contracts, text
 from rosterlab_solvers.shift_benchmark.evaluate import breaches

@@ -10,7 +10,7 @@ import pytest
 import rosterlab
 from rosterlab.catalog.finding import find_instance
 from rosterlab.contract import Budget, InputError
-from rosterlab.workspace import Workspace
+from rosterlab.storage.workspace import Workspace
 from rosterlab_solvers.driver.blocks import timed_instance
 from rosterlab_solvers.driver.duties import Piece, Timetable
 from rosterlab_solvers.driver.family import Driver

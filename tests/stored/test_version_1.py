@@ -14,7 +14,7 @@ import pytest
 
 import rosterlab
 from rosterlab.catalog.finding import find_instance
-from rosterlab.workspace import Workspace
+from rosterlab.storage.workspace import Workspace
 from support.studies import assert_mirrored_once
 
 KEPT = Path(__file__).with_name("version-1")

@@ -14,9 +14,9 @@ from rosterlab.execution.manifest import DifferenceError, Verifier
 from rosterlab.execution.task import code_hash, list_dependencies
 from rosterlab.external.functions import FunctionSolver
 from rosterlab.plugins.registry import family_names, find_family
+from rosterlab.storage.workspace import Workspace
 from rosterlab.study.conduct.changes import list_changes
 from rosterlab.study.file.definition import load_study
-from rosterlab.workspace import Workspace
 from support.studies import toy_study
 
 

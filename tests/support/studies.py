@@ -6,8 +6,8 @@ from pathlib import Path
 from mlflow import MlflowClient
 
 import rosterlab
+from rosterlab.storage.workspace import Workspace
 from rosterlab.tracking.stores import workspace_uri
-from rosterlab.workspace import Workspace
 
 TUNED = 'name = "bowl"\ntune = ["x", "shares"]'
 

@@ -16,10 +16,10 @@ import sqlalchemy
 from mlflow.store.tracking.dbmodels import initial_models
 
 import rosterlab
+from rosterlab.storage.workspace import Workspace
 from rosterlab.tracking import mirror
 from rosterlab.tracking.stores import workspace_uri
 from rosterlab.tracking.ui import serve
-from rosterlab.workspace import Workspace
 from support.processes import descendants, free_port
 from support.studies import assert_mirrored_once, mlflow_client, mlflow_runs, toy_study
 

@@ -17,11 +17,11 @@ from rosterlab.catalog.results.names import MAXIMISED, mentions
 from rosterlab.catalog.results.published import PUBLISHED, published_source, published_tables
 from rosterlab.catalog.results.reading import Results, read_results
 from rosterlab.contract import InputError, suggest
-from rosterlab.endings import PICTURES, promised_format
 from rosterlab.records.study_folder import reference_to, study_names
+from rosterlab.storage.endings import PICTURES, promised_format
+from rosterlab.storage.workspace import PathLike, Workspace
 from rosterlab.study.outcome.results import benchmark_results, caveats, find_revision
 from rosterlab.study.outcome.timing import ranks_by_time
-from rosterlab.workspace import PathLike, Workspace
 
 _TABLE_SUFFIXES = (
     *(".csv", ".tsv", ".txt", ".xlsx", ".parquet", ".gz"),

@@ -17,7 +17,7 @@ from rosterlab.catalog.importing import import_whole, is_companion, read_instanc
 from rosterlab.catalog.public import find_public_set
 from rosterlab.contract import InputError, suggest
 from rosterlab.plugins.registry import find_family
-from rosterlab.workspace import PathLike, Workspace, checked_name, expanded
+from rosterlab.storage.workspace import PathLike, Workspace, checked_name, expanded
 
 log = logging.getLogger(__name__)
 

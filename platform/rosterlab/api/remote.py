@@ -14,6 +14,7 @@ from rosterlab.contract.errors import StudyError
 from rosterlab.execution.jobs import Job, Jobs
 from rosterlab.execution.slurm import Resources
 from rosterlab.records.study_archive import unpack
+from rosterlab.storage.workspace import PathLike, Workspace
 from rosterlab.study.conduct import job
 from rosterlab.study.conduct.running import Options
 from rosterlab.study.file.definition import load_study
@@ -22,7 +23,6 @@ from rosterlab.study.outcome.results import study_name
 from rosterlab.study.outcome.standings import combined, standings
 from rosterlab.tracking.mirror import Mirror
 from rosterlab.tracking.stores import settings_to_send, workspace_uri
-from rosterlab.workspace import PathLike, Workspace
 
 _STATES = {"succeeded": "finished", "stopped": "interrupted"}
 

@@ -12,11 +12,11 @@ from rosterlab.analysis.criteria import ALPHA, MARGIN, WILCOXON, Criteria
 from rosterlab.analysis.gaps import gap
 from rosterlab.api.tables_out import file_format, rendered
 from rosterlab.contract import InputError
-from rosterlab.files import write_whole
 from rosterlab.records.revision import PROGRESS
 from rosterlab.records.study_folder import BEST, REPORT, StudyFolder, reference_to
+from rosterlab.storage.files import write_whole
+from rosterlab.storage.workspace import PathLike, Workspace
 from rosterlab.study.outcome.results import find_revision, load_runs
-from rosterlab.workspace import PathLike, Workspace
 from rosterlab_dashboards.views import View, by_instance_view, leaderboard_view, runs_view
 
 log = logging.getLogger(__name__)

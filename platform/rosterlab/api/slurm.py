@@ -6,16 +6,16 @@ from collections.abc import Mapping
 from typing import Any
 
 from rosterlab.contract import InputError
-from rosterlab.disks import mark_shared
 from rosterlab.execution.cluster import SLURM
 from rosterlab.execution.slurm import Job, Resources
-from rosterlab.files import write_whole
 from rosterlab.records.study_folder import StudyFolder
+from rosterlab.storage.disks import mark_shared
+from rosterlab.storage.files import write_whole
+from rosterlab.storage.workspace import PathLike, Workspace
 from rosterlab.study.conduct import batch
 from rosterlab.study.conduct.running import Options, open_study
 from rosterlab.study.file.definition import load_study
 from rosterlab.tracking.stores import shown
-from rosterlab.workspace import PathLike, Workspace
 
 
 def submit_to_slurm(

@@ -26,11 +26,11 @@ from rosterlab.contract import (
 from rosterlab.contract.errors import StudyError
 from rosterlab.contract.measure import Status, measure, prepare, warm_up
 from rosterlab.contract.picture import picture_data
-from rosterlab.endings import PICTURES, promised_format
-from rosterlab.files import write_whole
 from rosterlab.plugins.local_code import look_in
 from rosterlab.plugins.registry import find_family, find_solver, solver_names
-from rosterlab.workspace import PathLike, Workspace
+from rosterlab.storage.endings import PICTURES, promised_format
+from rosterlab.storage.files import write_whole
+from rosterlab.storage.workspace import PathLike, Workspace
 
 log = logging.getLogger(__name__)
 

@@ -15,11 +15,11 @@ from rosterlab.records.study_folder import (
     reference_to,
     study_names,
 )
+from rosterlab.storage.workspace import PathLike, Workspace
 from rosterlab.study.conduct.batch import job_of
 from rosterlab.study.outcome.results import find_revision
 from rosterlab.tracking.mirror import Mirror
 from rosterlab.tracking.stores import tracking_uri as choose_uri
-from rosterlab.workspace import PathLike, Workspace
 
 
 def run(

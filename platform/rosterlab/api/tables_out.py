@@ -6,8 +6,8 @@ from pathlib import Path
 import pandas as pd
 
 from rosterlab.contract import InputError, suggest
-from rosterlab.endings import check_ending, promised_format
-from rosterlab.workspace import PathLike
+from rosterlab.storage.endings import check_ending, promised_format
+from rosterlab.storage.workspace import PathLike
 from rosterlab_dashboards.exports import FORMATS, export
 from rosterlab_dashboards.views import View, plain_view
 

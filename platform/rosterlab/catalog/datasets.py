@@ -15,10 +15,10 @@ import pyarrow.parquet as pq
 from rosterlab.catalog.instance import Instance
 from rosterlab.contract import Columns, Default, InputError, make_tables
 from rosterlab.contract.tables import column_type
-from rosterlab.files import make_durable
-from rosterlab.parquet import DamagedFileError, check_version, read_parquet, write_parquet
 from rosterlab.plugins.registry import find_family
-from rosterlab.workspace import Workspace, bundled
+from rosterlab.storage.files import make_durable
+from rosterlab.storage.parquet import DamagedFileError, check_version, read_parquet, write_parquet
+from rosterlab.storage.workspace import Workspace, bundled
 
 INDEX = "instances.parquet"
 _INDEX_SCHEMA = pa.schema(

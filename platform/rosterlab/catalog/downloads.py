@@ -14,7 +14,7 @@ import requests
 from rosterlab.catalog.public import Source
 from rosterlab.contract.errors import InputError, StudyError
 from rosterlab.io.text import read_bytes
-from rosterlab.workspace import expanded
+from rosterlab.storage.workspace import expanded
 
 log = logging.getLogger(__name__)
 

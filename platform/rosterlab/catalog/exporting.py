@@ -11,9 +11,9 @@ from rosterlab.catalog.importing import format_names
 from rosterlab.catalog.instance import Instance
 from rosterlab.contract import Default, Family, InputError, Sheet, suggest
 from rosterlab.contract.dates import parse_date
-from rosterlab.endings import check_ending, promised_format
-from rosterlab.files import write_whole
 from rosterlab.plugins.registry import find_family
+from rosterlab.storage.endings import check_ending, promised_format
+from rosterlab.storage.files import write_whole
 from rosterlab_dashboards.sheets import Rows, csv_text, workbook
 
 _TABLE = "table"

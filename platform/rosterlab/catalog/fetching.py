@@ -15,8 +15,8 @@ from rosterlab.catalog.importing import import_whole, is_companion, read_instanc
 from rosterlab.catalog.instance import Instance
 from rosterlab.catalog.public import PublicSet, Source
 from rosterlab.contract import InputError, suggest
-from rosterlab.files import write_whole
 from rosterlab.io.archives import open_archive
+from rosterlab.storage.files import write_whole
 
 log = logging.getLogger(__name__)
 

@@ -13,7 +13,7 @@ from rosterlab.catalog.importing import is_companion, read_instances
 from rosterlab.catalog.instance import Instance
 from rosterlab.catalog.public import how_to_fetch, public_sets
 from rosterlab.contract import InputError, suggest
-from rosterlab.workspace import Workspace, expanded
+from rosterlab.storage.workspace import Workspace, expanded
 
 log = logging.getLogger(__name__)
 

@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from rosterlab.contract import InputError, suggest
-from rosterlab.workspace import bundled
+from rosterlab.storage.workspace import bundled
 
 
 class Source(NamedTuple):

@@ -97,8 +97,8 @@ def compare(
     """Test which differences are real, in a study or in results made elsewhere."""
     from rosterlab.api.tables_out import choose_format
     from rosterlab.cli.output import emit
-    from rosterlab.endings import PICTURES
-    from rosterlab.files import write_whole
+    from rosterlab.storage.endings import PICTURES
+    from rosterlab.storage.files import write_whole
     from rosterlab_dashboards.significance_views import chances_view, pairs_view, seed_tests_view
     from rosterlab_dashboards.views import View, plain_view
 

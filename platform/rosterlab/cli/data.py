@@ -43,7 +43,7 @@ def fetch(
     from rosterlab.catalog.datasets import dataset_folders
     from rosterlab.catalog.public import find_public_set
     from rosterlab.cli.output import emit
-    from rosterlab.workspace import Workspace
+    from rosterlab.storage.workspace import Workspace
 
     if name and sets[1:]:
         raise rosterlab.InputError("--name names one dataset, but several sets are given.")

@@ -7,7 +7,7 @@ from pathlib import Path
 import pandas as pd
 
 from rosterlab.api.tables_out import rendered
-from rosterlab.files import write_whole
+from rosterlab.storage.files import write_whole
 from rosterlab_dashboards.exports import paragraphs, shows_notes
 from rosterlab_dashboards.views import View
 

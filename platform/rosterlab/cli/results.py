@@ -41,7 +41,7 @@ def leaderboard(
     from rosterlab.api.results import ranked
     from rosterlab.api.tables_out import choose_format
     from rosterlab.cli.output import emit
-    from rosterlab.workspace import Workspace
+    from rosterlab.storage.workspace import Workspace
 
     form, criteria = choose_format(form, out), Criteria(alpha=alpha, post_hoc=post_hoc)
     table, views = ranked(studies, by_instance, censor, criteria, Workspace.at(workspace))
@@ -58,8 +58,8 @@ def best(study: StudyName, as_json: Json = False, workspace: WorkspaceOption = N
 
 def settings_text(study: str, workspace: Path | None) -> str:
     from rosterlab.records.study_folder import TUNING
+    from rosterlab.storage.workspace import Workspace
     from rosterlab.study.outcome.results import find_revision
-    from rosterlab.workspace import Workspace
     from rosterlab_dashboards.exports import terminal
     from rosterlab_dashboards.views import elites_view, settings_view
 
@@ -123,9 +123,9 @@ def ui(
     workspace: WorkspaceOption = None,
 ) -> None:
     """Serve the MLflow UI of this workspace on loopback, until Ctrl-C."""
+    from rosterlab.storage.workspace import Workspace
     from rosterlab.tracking.ui import serve
     from rosterlab.tracking.views import links
-    from rosterlab.workspace import Workspace
 
     for ending in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP):
         signal.signal(ending, signal.default_int_handler)

@@ -104,8 +104,8 @@ def run(
 def show_outcome(name: str, workspace: Path | None, store: str | None = None) -> None:
     from rosterlab.cli.results import leaderboard, settings_text
     from rosterlab.records.study_folder import REPORT
+    from rosterlab.storage.workspace import Workspace
     from rosterlab.tracking.stores import shown
-    from rosterlab.workspace import Workspace
 
     home = Workspace.at(workspace)
     leaderboard([name], workspace=workspace)
@@ -229,9 +229,9 @@ def submit(
         where = shlex.join([study, "--address", address])
         advice = [f"rosterlab status {where}", f"rosterlab fetch {where}"]
     else:
+        from rosterlab.storage.workspace import Workspace
         from rosterlab.study.conduct.batch import LOG
         from rosterlab.study.outcome.results import study_name
-        from rosterlab.workspace import Workspace
 
         name = study_name(study, home := Workspace.at(workspace))
         own = ["--workspace", str(workspace)] if workspace else []

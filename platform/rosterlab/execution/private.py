@@ -13,10 +13,10 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from rosterlab.contract.errors import StudyError
-from rosterlab.disks import private_disk
 from rosterlab.execution.janitor import janitor
 from rosterlab.execution.payload import SCRATCH
 from rosterlab.quiet import LOOPBACK_ONLY
+from rosterlab.storage.disks import private_disk
 
 log = logging.getLogger(__name__)
 

@@ -16,7 +16,7 @@ from rosterlab.contract import InputError
 from rosterlab.external.instances import external_instance
 from rosterlab.external.lines import on_line, read_lines
 from rosterlab.io.text import read_settings_text
-from rosterlab.workspace import expanded
+from rosterlab.storage.workspace import expanded
 
 log = logging.getLogger(__name__)
 

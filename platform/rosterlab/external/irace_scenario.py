@@ -18,7 +18,7 @@ from rosterlab.external.lines import read_lines
 from rosterlab.external.protocols import ACLIB, IRACE, TEMPLATES
 from rosterlab.external.scenario import Scenario, run_timeout
 from rosterlab.plugins.registry import EXTERNAL
-from rosterlab.workspace import expanded
+from rosterlab.storage.workspace import expanded
 
 log = logging.getLogger(__name__)
 

@@ -21,7 +21,7 @@ from rosterlab.external.irace_options import (
     TEXT,
 )
 from rosterlab.external.lines import QUOTED, on_line, read_lines
-from rosterlab.workspace import expanded
+from rosterlab.storage.workspace import expanded
 
 log = logging.getLogger(__name__)
 

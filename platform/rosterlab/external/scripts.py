@@ -10,7 +10,7 @@ from pathlib import Path
 from rosterlab.contract import InputError
 from rosterlab.contract.dependencies import Dependency, File, Package
 from rosterlab.contract.imports import ImportWalk
-from rosterlab.workspace import expanded
+from rosterlab.storage.workspace import expanded
 
 _LONGEST_SCRIPT, _LONGEST_PATH = 1 << 18, 4096
 _OWN_FOLDER = re.compile(r"""(?:\$\(|`)dirname [^)`\n]{1,60}[)`]"?|\$\{0%/\*\}"?""")

@@ -16,7 +16,7 @@ from rosterlab.external.lines import on_line, read_lines
 from rosterlab.external.protocols import NO_LIMIT, SMAC, TEMPLATES
 from rosterlab.external.scenario import Scenario, run_timeout
 from rosterlab.plugins.registry import EXTERNAL
-from rosterlab.workspace import expanded
+from rosterlab.storage.workspace import expanded
 
 log = logging.getLogger(__name__)
 

@@ -16,8 +16,8 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from filelock import Timeout
 
-from rosterlab.parquet import DamagedFileError, read_parquet, write_parquet
 from rosterlab.records.locks import lock
+from rosterlab.storage.parquet import DamagedFileError, read_parquet, write_parquet
 
 log = logging.getLogger(__name__)
 

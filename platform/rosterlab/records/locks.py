@@ -13,7 +13,7 @@ from typing import Any
 
 from filelock import BaseFileLock, FileLock, SoftFileLease, Timeout
 
-from rosterlab.disks import is_shared
+from rosterlab.storage.disks import is_shared
 
 _HEARTBEAT_SECONDS, _LEASE_SECONDS = 2.0, 60.0
 # By then a holder is gone, however far the machines' clocks are apart.

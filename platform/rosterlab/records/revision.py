@@ -14,10 +14,10 @@ import pyarrow.compute as pc
 import pyarrow.json
 from pydantic import BaseModel, ValidationError
 
-from rosterlab.files import append_lines, whole_lines, write_whole
-from rosterlab.parquet import DamagedFileError, read_parquet, write_parquet
 from rosterlab.records.ledger import Ledger, is_among
-from rosterlab.workspace import FORMAT_VERSION, check_format
+from rosterlab.storage.files import append_lines, whole_lines, write_whole
+from rosterlab.storage.parquet import DamagedFileError, read_parquet, write_parquet
+from rosterlab.storage.workspace import FORMAT_VERSION, check_format
 
 MANIFEST, LISTING_FILE, PROGRESS = "study.json", "runs.parquet", "progress.json"
 LINEAGE, RETRY = "lineage.jsonl", "retry.json"

@@ -6,12 +6,12 @@ import zipfile
 from pathlib import Path
 
 from rosterlab.contract import InputError
-from rosterlab.files import write_whole
-from rosterlab.parquet import read_parquet, write_parquet
 from rosterlab.records.ledger import SCHEMA, Ledger, is_among
 from rosterlab.records.revision import LISTING_FILE, MANIFEST, PROGRESS, Revision
 from rosterlab.records.study_folder import PICTURES, PRODUCTS, TUNING, StudyFolder
-from rosterlab.workspace import Workspace
+from rosterlab.storage.files import write_whole
+from rosterlab.storage.parquet import read_parquet, write_parquet
+from rosterlab.storage.workspace import Workspace
 
 _MOST_UNPACKED = 2**34
 _RUNS = "ledger.parquet"

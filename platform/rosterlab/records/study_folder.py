@@ -8,10 +8,10 @@ from pathlib import Path
 from filelock import BaseFileLock
 
 from rosterlab.contract import InputError, suggest
-from rosterlab.files import write_whole
 from rosterlab.records.locks import is_held, take_unless_in_use
 from rosterlab.records.revision import MANIFEST, Manifest, Revision
-from rosterlab.workspace import Workspace, check_format, checked_name
+from rosterlab.storage.files import write_whole
+from rosterlab.storage.workspace import Workspace, check_format, checked_name
 
 BEST, LEADERBOARD, REPORT, OPTUNA = "best.json", "leaderboard.csv", "report.html", "optuna.log"
 #: The latest revision's copies of these stand at the top of the study's folder.

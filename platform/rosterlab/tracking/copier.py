@@ -11,11 +11,12 @@ import pyarrow as pa
 from mlflow import MlflowClient
 from mlflow.entities import Dataset, DatasetInput, InputTag, Metric, RunTag
 
-from rosterlab.files import whole_lines
 from rosterlab.io.table import read_table
 from rosterlab.records.ledger import Ledger
 from rosterlab.records.revision import MANIFEST, PROGRESS, Revision, join
 from rosterlab.records.study_folder import BEST, LEADERBOARD, REPORT
+from rosterlab.storage.files import whole_lines
+from rosterlab.storage.workspace import Workspace
 from rosterlab.tracking.backoff import patient
 from rosterlab.tracking.database import move_artifacts
 from rosterlab.tracking.experiments import open_experiment
@@ -32,7 +33,6 @@ from rosterlab.tracking.mlflow_runs import (
 from rosterlab.tracking.mlflow_writers import ClientSink, DatabaseSink
 from rosterlab.tracking.schema import check_schema
 from rosterlab.tracking.stores import ArtifactError, is_database, with_driver, workspace_uri
-from rosterlab.workspace import Workspace
 
 _COMPLETE, _SCORED = "rosterlab.complete", "rosterlab.scored"
 _RUNS_AT_ONCE, _BYTES_AT_ONCE = 10_000, 2**20

@@ -22,6 +22,7 @@ from filelock import Timeout
 from rosterlab.contract import InputError
 from rosterlab.records.locks import is_held, lock
 from rosterlab.records.revision import Revision
+from rosterlab.storage.workspace import Workspace
 from rosterlab.tracking.stores import (
     FOR_THE_UI,
     UI_LOCK,
@@ -30,7 +31,6 @@ from rosterlab.tracking.stores import (
     sqlite_file,
     workspace_uri,
 )
-from rosterlab.workspace import Workspace
 
 if TYPE_CHECKING:
     from rosterlab.tracking.copier import Copier

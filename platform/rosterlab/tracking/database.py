@@ -13,11 +13,11 @@ import sqlalchemy
 from filelock import BaseFileLock, Timeout
 
 from rosterlab.contract import InputError
-from rosterlab.files import replacing
 from rosterlab.records.locks import is_lost, lock
 from rosterlab.records.study_folder import StudyFolder, study_names
+from rosterlab.storage.files import replacing
+from rosterlab.storage.workspace import Workspace
 from rosterlab.tracking.stores import IDENTITY, sqlite_uri
-from rosterlab.workspace import Workspace
 
 log = logging.getLogger(__name__)
 

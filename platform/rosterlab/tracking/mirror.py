@@ -14,12 +14,12 @@ from collections.abc import Callable
 from typing import Self
 
 from rosterlab.contract import InputError
-from rosterlab.disks import is_shared, private_disk
 from rosterlab.quiet import mlflow_environment
 from rosterlab.records.revision import Revision
 from rosterlab.records.study_folder import reference_to
+from rosterlab.storage.disks import is_shared, private_disk
+from rosterlab.storage.workspace import Workspace
 from rosterlab.tracking.stores import is_database, shown, workspace_uri
-from rosterlab.workspace import Workspace
 
 log = logging.getLogger(__name__)
 

@@ -9,8 +9,8 @@ from pathlib import Path
 from urllib.parse import unquote
 
 from rosterlab.contract import InputError
-from rosterlab.disks import is_shared
-from rosterlab.workspace import Workspace
+from rosterlab.storage.disks import is_shared
+from rosterlab.storage.workspace import Workspace
 
 log = logging.getLogger(__name__)
 

@@ -16,10 +16,10 @@ from urllib.request import ProxyHandler, Request, build_opener
 
 from rosterlab.contract import InputError
 from rosterlab.quiet import mlflow_environment
+from rosterlab.storage.workspace import Workspace
 from rosterlab.tracking.stores import IDENTITY
 from rosterlab.tracking.ui_database import database_for_ui
 from rosterlab.tracking.views import missing_views
-from rosterlab.workspace import Workspace
 
 _HOST, _USUAL_PORT = "127.0.0.1", 5000
 _START_WITHIN = 90.0

@@ -9,13 +9,13 @@ from contextlib import contextmanager
 from pathlib import Path
 
 from rosterlab.contract import InputError
-from rosterlab.disks import is_shared, private_disk
 from rosterlab.records.locks import take_unless_in_use
 from rosterlab.records.revision import Revision
+from rosterlab.storage.disks import is_shared, private_disk
+from rosterlab.storage.workspace import Workspace
 from rosterlab.tracking.database import LocalCopy, create_database
 from rosterlab.tracking.mirror import Mirror
 from rosterlab.tracking.stores import FOR_THE_UI, UI_LOCK, workspace_uri
-from rosterlab.workspace import Workspace
 
 log = logging.getLogger(__name__)
 

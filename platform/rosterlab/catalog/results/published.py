@@ -2,7 +2,7 @@
 
 from pathlib import Path
 
-from rosterlab.workspace import bundled
+from rosterlab.storage.workspace import bundled
 
 PUBLISHED = "published"
 

@@ -16,10 +16,10 @@ from typing import Any, TypeVar
 from rosterlab.contract import InputError
 from rosterlab.execution import slurm
 from rosterlab.execution.allocation import first_node_watched
-from rosterlab.files import write_whole
 from rosterlab.records.revision import PROGRESS
 from rosterlab.records.study_folder import StudyFolder
-from rosterlab.workspace import Workspace
+from rosterlab.storage.files import write_whole
+from rosterlab.storage.workspace import Workspace
 
 SCRIPT, LOG, _JOB = "slurm.sh", "slurm.log", "slurm.json"
 _HANDED_ON = ("cluster", "progress")

@@ -12,9 +12,9 @@ from pathlib import Path
 from typing import NamedTuple, get_args
 
 from rosterlab.contract import InputError
-from rosterlab.files import append_lines, make_durable, whole_lines
-from rosterlab.parquet import DamagedFileError
 from rosterlab.records.revision import Revision
+from rosterlab.storage.files import append_lines, make_durable, whole_lines
+from rosterlab.storage.parquet import DamagedFileError
 from rosterlab.study.file.entries import Entry
 from rosterlab.study.file.tuning_plan import TuningPlan
 from rosterlab.tuning.trials import Decision, Event, Proposal

@@ -14,6 +14,7 @@ from rosterlab.external.runner import Runner
 from rosterlab.records.ledger import Ledger
 from rosterlab.records.revision import BENCHMARK, TUNE
 from rosterlab.records.study_folder import StudyFolder
+from rosterlab.storage.workspace import Workspace
 from rosterlab.study.conduct.checkpoint import recall_past
 from rosterlab.study.conduct.idleness import filling_width
 from rosterlab.study.conduct.progress import duration
@@ -23,7 +24,6 @@ from rosterlab.study.conduct.run_planner import RunPlanner
 from rosterlab.study.conduct.tuning_feed import TuningFeed
 from rosterlab.study.file.definition import Study
 from rosterlab.study.file.entries import Entry
-from rosterlab.workspace import Workspace
 
 _PROBE_SECONDS = 0.5
 _FROM_BUDGET = "the budget, at most"

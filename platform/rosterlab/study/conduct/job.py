@@ -25,12 +25,12 @@ from rosterlab.plugins.registry import find_family
 from rosterlab.records.revision import PROGRESS, Manifest
 from rosterlab.records.study_archive import pack
 from rosterlab.records.study_folder import StudyFolder, open_revision
+from rosterlab.storage.workspace import Workspace
 from rosterlab.study.conduct.changes import list_changes
 from rosterlab.study.file.definition import Study, define_study
 from rosterlab.study.file.executables import make_runner
 from rosterlab.study.file.spec import checked_spec
 from rosterlab.tracking.stores import tracking_uri
-from rosterlab.workspace import Workspace
 
 _ORDER, _INSTANCES = "rosterlab-order.json", "rosterlab-instances"
 _DEPENDENCIES, _FILES = "rosterlab-dependencies", "rosterlab-files.tar.gz"

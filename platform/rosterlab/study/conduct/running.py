@@ -18,8 +18,6 @@ from rosterlab.execution.cluster import connect
 from rosterlab.execution.machine import local_cores
 from rosterlab.execution.shipping import DriverFiles
 from rosterlab.external.runner import Runner
-from rosterlab.files import write_whole
-from rosterlab.parquet import DamagedFileError
 from rosterlab.records.ledger import Ledger
 from rosterlab.records.locks import is_lost
 from rosterlab.records.revision import PROGRESS, RETRY, TUNING_FACTS, Revision, join
@@ -31,6 +29,9 @@ from rosterlab.records.study_folder import (
     TUNING,
     StudyFolder,
 )
+from rosterlab.storage.files import write_whole
+from rosterlab.storage.parquet import DamagedFileError
+from rosterlab.storage.workspace import Workspace
 from rosterlab.study.conduct.changes import list_changes, nearest_study
 from rosterlab.study.conduct.checkpoint import Checkpoint, checkpoint_file, recall_past
 from rosterlab.study.conduct.forecast import by_budgets
@@ -48,7 +49,6 @@ from rosterlab.tracking.stores import tracking_uri
 from rosterlab.tuning.ablation import describe
 from rosterlab.tuning.history import Journal, summarise
 from rosterlab.tuning.importance import explain
-from rosterlab.workspace import Workspace
 
 if TYPE_CHECKING:
     from rosterlab.execution.pool import Pool

@@ -37,6 +37,7 @@ from rosterlab.records.revision import (
     Manifest,
     PublishedResult,
 )
+from rosterlab.storage.workspace import PathLike, Workspace, checked_name
 from rosterlab.study.file.entries import Entry, make_entries
 from rosterlab.study.file.executables import Executable
 from rosterlab.study.file.published import read_published
@@ -53,7 +54,6 @@ from rosterlab.study.file.spec import (
 from rosterlab.study.file.tuning_plan import TuningPlan
 from rosterlab.tuning.ablation import ablation_runs
 from rosterlab.tuning.trials import FIRST_SEED
-from rosterlab.workspace import PathLike, Workspace, checked_name
 
 log = logging.getLogger(__name__)
 

@@ -12,8 +12,8 @@ from rosterlab.external.protocols import TEMPLATES, check_template
 from rosterlab.external.runner import Invocation, Runner
 from rosterlab.external.scripts import executable_dependencies
 from rosterlab.plugins.registry import EXTERNAL
+from rosterlab.storage.workspace import expanded
 from rosterlab.study.file.spec import SolverSpec
-from rosterlab.workspace import expanded
 
 Executable = tuple[Runner, list[Params]]
 _AS_THEY_ARE = {"protocol", "retries", "cost_is_time", "least_seconds", "overrun_seconds"}

@@ -13,7 +13,7 @@ from rosterlab.contract import InputError
 from rosterlab.contract.errors import at_place
 from rosterlab.io.table import read_table
 from rosterlab.records.revision import PublishedResult
-from rosterlab.workspace import expanded
+from rosterlab.storage.workspace import expanded
 
 
 def read_published(

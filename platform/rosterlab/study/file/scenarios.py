@@ -9,9 +9,9 @@ from typing import Any
 from rosterlab.external.irace_scenario import read_irace_scenario
 from rosterlab.external.scenario import Scenario
 from rosterlab.external.smac_scenario import is_smac_scenario, read_smac_scenario
-from rosterlab.parquet import DamagedFileError
 from rosterlab.records.study_folder import StudyFolder
-from rosterlab.workspace import Workspace
+from rosterlab.storage.parquet import DamagedFileError
+from rosterlab.storage.workspace import Workspace
 
 _LONGEST_NAME = 76
 

@@ -11,7 +11,7 @@ from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationEr
 
 from rosterlab.contract import InputError, suggest
 from rosterlab.io.text import read_settings_text
-from rosterlab.workspace import PathLike, bundled, expanded
+from rosterlab.storage.workspace import PathLike, bundled, expanded
 
 FEWEST_RUNS = 8
 MOST_SEEDS = 100_000

@@ -6,8 +6,8 @@ from rosterlab.analysis.comparison import Comparison
 from rosterlab.analysis.leaderboard import by_instance, leaderboard
 from rosterlab.analysis.scores import Scores, count_of
 from rosterlab.contract import InputError
-from rosterlab.endings import promised_format
-from rosterlab.files import write_whole
+from rosterlab.storage.endings import promised_format
+from rosterlab.storage.files import write_whole
 from rosterlab_dashboards.report import Contents, Tests, diagram_file, figure_files, report_html
 
 

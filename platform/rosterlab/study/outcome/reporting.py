@@ -13,16 +13,16 @@ from rosterlab.analysis.curves import modest_target, over_time
 from rosterlab.analysis.pairs import within_instances
 from rosterlab.analysis.scores import Scores
 from rosterlab.contract import InputError
-from rosterlab.files import write_whole
 from rosterlab.plugins.registry import EXTERNAL
 from rosterlab.records.ledger import Ledger
 from rosterlab.records.revision import FROM_PYTHON, Revision, join
 from rosterlab.records.study_folder import BEST, LEADERBOARD, PICTURES, REPORT, TUNING, reference_to
+from rosterlab.storage.files import write_whole
+from rosterlab.storage.workspace import Workspace
 from rosterlab.study.outcome.comparison_files import tests_of, write_figures
 from rosterlab.study.outcome.results import budgets
 from rosterlab.study.outcome.standings import Standings, standings
 from rosterlab.study.outcome.tuning_notes import ending
-from rosterlab.workspace import Workspace
 from rosterlab_dashboards.exports import plain_rows
 from rosterlab_dashboards.report import Contents, Tuned, report_html
 from rosterlab_dashboards.sheets import csv_text

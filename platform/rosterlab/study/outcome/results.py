@@ -14,12 +14,12 @@ from rosterlab.plugins.registry import EXTERNAL
 from rosterlab.records.ledger import Ledger
 from rosterlab.records.revision import BENCHMARK, FROM_PYTHON, Manifest, Revision, join
 from rosterlab.records.study_folder import open_revision, reference_to, study_names
+from rosterlab.storage.workspace import PathLike, Workspace
 from rosterlab.study.file.scenarios import scenario_name
 from rosterlab.study.file.spec import read_spec
 from rosterlab.study.outcome.machines import set_aside_notes
 from rosterlab.study.outcome.timing import ranks_by_time, with_times
 from rosterlab.study.outcome.tuning_notes import tuning_notes
-from rosterlab.workspace import PathLike, Workspace
 
 log = logging.getLogger(__name__)
 

@@ -15,12 +15,12 @@ from rosterlab.analysis.speed import speed_verdict, time_scores
 from rosterlab.plugins.registry import EXTERNAL
 from rosterlab.records.revision import PublishedResult, Revision
 from rosterlab.records.study_folder import reference_to
+from rosterlab.storage.workspace import Workspace
 from rosterlab.study.file.published import published_notes, with_published
 from rosterlab.study.outcome.machines import speed_notes
 from rosterlab.study.outcome.results import benchmark_results, budgets, caveats
 from rosterlab.study.outcome.timing import ranks_by_time
 from rosterlab.study.outcome.tuning_notes import worse_means
-from rosterlab.workspace import Workspace
 
 
 @dataclass(frozen=True, kw_only=True)

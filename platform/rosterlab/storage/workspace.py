@@ -56,7 +56,7 @@ def expanded(path: PathLike) -> Path:
 
 def bundled(kind: str) -> Path:
     """The folder of bundled `studies` or `datasets`: a checkout's own, else the wheel's."""
-    package = Path(__file__).resolve().parent
+    package = Path(__file__).resolve().parents[1]
     if package.parent.name == "platform" and (package.parents[1] / "pyproject.toml").exists():
         return package.parents[1] / kind
     return package / "bundled" / kind

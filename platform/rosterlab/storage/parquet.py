@@ -7,8 +7,8 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 
 from rosterlab.contract.errors import InputError
-from rosterlab.files import replacing
-from rosterlab.workspace import FORMAT_VERSION, check_format
+from rosterlab.storage.files import replacing
+from rosterlab.storage.workspace import FORMAT_VERSION, check_format
 
 _VERSION_KEY = b"rosterlab.format"
 
