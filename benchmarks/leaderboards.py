@@ -19,11 +19,11 @@ import rosterlab
 from bench import announce, public_data, scratch
 from rosterlab.catalog.exporting import solution_writer
 from rosterlab.catalog.finding import find_instance
-from rosterlab.catalog.results.published import published_tables
 from rosterlab.cli.options import parse_settings
 from rosterlab.contract import Budget
 from rosterlab.contract.measure import measure, prepare, warm_up
 from rosterlab.plugins.registry import find_family, find_solver
+from rosterlab.result_tables.published import published_tables
 from rosterlab.storage.workspace import Workspace
 
 

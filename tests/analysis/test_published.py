@@ -5,7 +5,7 @@ import json
 import pytest
 
 import rosterlab
-from rosterlab.catalog.results.published import published_tables
+from rosterlab.result_tables.published import published_tables
 
 AGAINST_CHEE = {
     "GA-1": 4.5116e-05,

@@ -12,12 +12,12 @@ from rosterlab.analysis.comparison import Comparison, compare_scores
 from rosterlab.analysis.criteria import ALPHA, MARGIN, WILCOXON, Criteria
 from rosterlab.analysis.scores import best_runs, score
 from rosterlab.analysis.speed import as_results
-from rosterlab.catalog.results.layout import Layout
-from rosterlab.catalog.results.names import MAXIMISED, mentions
-from rosterlab.catalog.results.published import PUBLISHED, published_source, published_tables
-from rosterlab.catalog.results.reading import Results, read_results
 from rosterlab.contract import InputError, suggest
 from rosterlab.records.study_folder import reference_to, study_names
+from rosterlab.result_tables.layout import Layout
+from rosterlab.result_tables.names import MAXIMISED, mentions
+from rosterlab.result_tables.published import PUBLISHED, published_source, published_tables
+from rosterlab.result_tables.reading import Results, read_results
 from rosterlab.storage.endings import PICTURES, promised_format
 from rosterlab.storage.workspace import PathLike, Workspace
 from rosterlab.study.outcome.results import benchmark_results, caveats, find_revision

@@ -152,8 +152,8 @@ def list_(
     """List the datasets, bundled ones too, and those that can be fetched."""
     from rosterlab.api.tables_out import choose_format
     from rosterlab.catalog.public import public_sets
-    from rosterlab.catalog.results.published import published_tables
     from rosterlab.cli.output import emit
+    from rosterlab.result_tables.published import published_tables
 
     table = rosterlab.datasets(name, workspace=workspace)
     if name is None:

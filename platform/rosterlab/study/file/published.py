@@ -8,11 +8,11 @@ import pandas as pd
 from rosterlab.analysis.gaps import gap
 from rosterlab.analysis.scores import Scores
 from rosterlab.catalog.instance import Instance
-from rosterlab.catalog.results.published import published_tables
 from rosterlab.contract import InputError
 from rosterlab.contract.errors import at_place
 from rosterlab.io.table import read_table
 from rosterlab.records.revision import PublishedResult
+from rosterlab.result_tables.published import published_tables
 from rosterlab.storage.workspace import expanded
 
 

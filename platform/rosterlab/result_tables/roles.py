@@ -6,9 +6,9 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from rosterlab.catalog.results.columns import Column, Columns, listed, refines
-from rosterlab.catalog.results.layout import ENTRIES, INSTANCES, RUNS, Layout
-from rosterlab.catalog.results.names import (
+from rosterlab.result_tables.columns import Column, Columns, listed, refines
+from rosterlab.result_tables.layout import ENTRIES, INSTANCES, RUNS, Layout
+from rosterlab.result_tables.names import (
     AVERAGES,
     DERIVED,
     MAXIMISED,
@@ -22,7 +22,7 @@ from rosterlab.catalog.results.names import (
     is_summary,
     mentions,
 )
-from rosterlab.catalog.results.values import is_number
+from rosterlab.result_tables.values import is_number
 
 _FEWEST_TO_JUDGE, _OUT_OF_SCALE = 6, 2.0
 

@@ -7,11 +7,13 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from rosterlab.catalog.results.columns import Column, Columns, keys, listed
-from rosterlab.catalog.results.formats import file_rows, frame_rows
-from rosterlab.catalog.results.headers import flat_table
-from rosterlab.catalog.results.layout import ENTRIES, INSTANCES, RUNS, Layout
-from rosterlab.catalog.results.names import (
+from rosterlab.contract import InputError, suggest
+from rosterlab.io.table import Table, folded
+from rosterlab.result_tables.columns import Column, Columns, keys, listed
+from rosterlab.result_tables.formats import file_rows, frame_rows
+from rosterlab.result_tables.headers import flat_table
+from rosterlab.result_tables.layout import ENTRIES, INSTANCES, RUNS, Layout
+from rosterlab.result_tables.names import (
     RESULTS,
     TIMES,
     Kind,
@@ -20,12 +22,10 @@ from rosterlab.catalog.results.names import (
     kind_of,
     mentions,
 )
-from rosterlab.catalog.results.outcomes import find_status_columns, solved_rows
-from rosterlab.catalog.results.pooling import rows_to_pool
-from rosterlab.catalog.results.roles import Roles, assign_roles
-from rosterlab.catalog.results.values import bare, is_missing, is_unsolved
-from rosterlab.contract import InputError, suggest
-from rosterlab.io.table import Table, folded
+from rosterlab.result_tables.outcomes import find_status_columns, solved_rows
+from rosterlab.result_tables.pooling import rows_to_pool
+from rosterlab.result_tables.roles import Roles, assign_roles
+from rosterlab.result_tables.values import bare, is_missing, is_unsolved
 
 
 @dataclass(frozen=True)

@@ -6,10 +6,10 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from rosterlab.catalog.results.columns import Column, Columns, keys, listed, refines
-from rosterlab.catalog.results.layout import ENTRIES
-from rosterlab.catalog.results.names import ENDINGS, TIMES, WORK, Kind, is_measure, mentions
-from rosterlab.catalog.results.roles import Roles
+from rosterlab.result_tables.columns import Column, Columns, keys, listed, refines
+from rosterlab.result_tables.layout import ENTRIES
+from rosterlab.result_tables.names import ENDINGS, TIMES, WORK, Kind, is_measure, mentions
+from rosterlab.result_tables.roles import Roles
 
 # So many improvements in order, with no step back, are no accident.
 _STEPS_OF_A_TRACE = 8

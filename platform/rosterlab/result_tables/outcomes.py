@@ -7,8 +7,10 @@ counts unless the run has failed, however its search ended.
 import shlex
 from collections.abc import Sequence
 
-from rosterlab.catalog.results.columns import Column, Columns, refines
-from rosterlab.catalog.results.names import (
+from rosterlab.contract import InputError, suggest
+from rosterlab.io.table import Table
+from rosterlab.result_tables.columns import Column, Columns, refines
+from rosterlab.result_tables.names import (
     ENDINGS,
     EXIT_CODES,
     FAILURES,
@@ -18,10 +20,8 @@ from rosterlab.catalog.results.names import (
     mentions,
     tokens,
 )
-from rosterlab.catalog.results.roles import Roles
-from rosterlab.catalog.results.values import is_missing, is_solved, is_stopped, is_unsolved, truth
-from rosterlab.contract import InputError, suggest
-from rosterlab.io.table import Table
+from rosterlab.result_tables.roles import Roles
+from rosterlab.result_tables.values import is_missing, is_solved, is_stopped, is_unsolved, truth
 
 _FLAGS = (*SUCCESSES, *FAILURES, "error")
 # SAT solvers end with these when they succeed.

@@ -7,12 +7,12 @@ from pathlib import Path
 
 import pandas as pd
 
-from rosterlab.catalog.results.names import Kind, kind_of
 from rosterlab.contract import InputError
 from rosterlab.io.archives import check_size
 from rosterlab.io.cells import PARQUET, ZIP, read_cells
 from rosterlab.io.text import decode, read_bytes
 from rosterlab.io.values import Exact, Rows
+from rosterlab.result_tables.names import Kind, kind_of
 
 _Lines = list[tuple[int, str]]
 _RULE = re.compile(r"(?=.*--)(?=.*\|)[-:|+= ]+")

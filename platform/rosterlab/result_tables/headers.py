@@ -5,12 +5,12 @@ from collections import Counter
 from collections.abc import Sequence
 from itertools import pairwise
 
-from rosterlab.catalog.results.layout import Layout
-from rosterlab.catalog.results.names import RESULTS, TIMES, Kind, core, is_run, kind_of, mentions
-from rosterlab.catalog.results.values import holds_results, is_missing, is_number, is_unsolved
 from rosterlab.contract import InputError
 from rosterlab.io.table import Table, folded, to_table
 from rosterlab.io.values import Rows
+from rosterlab.result_tables.layout import Layout
+from rosterlab.result_tables.names import RESULTS, TIMES, Kind, core, is_run, kind_of, mentions
+from rosterlab.result_tables.values import holds_results, is_missing, is_number, is_unsolved
 
 _HEADER_WITHIN = 30
 _FIGURES = (Kind.MEASURE, Kind.STATUS, Kind.PROGRESS)

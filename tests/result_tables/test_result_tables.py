@@ -9,8 +9,8 @@ import pandas as pd
 import pytest
 
 import rosterlab
-from rosterlab.catalog.results.layout import Layout
-from rosterlab.catalog.results.reading import read_results
+from rosterlab.result_tables.layout import Layout
+from rosterlab.result_tables.reading import read_results
 
 TABLES = Path(__file__).parent / "tables"
 COSTS = {

@@ -5,11 +5,11 @@ from functools import cached_property
 
 import numpy as np
 
-from rosterlab.catalog.results.names import Kind, core, kind_of, preference
-from rosterlab.catalog.results.values import bare, holds_results, is_missing, is_number, truth
 from rosterlab.contract import InputError
 from rosterlab.io.numbers import parse_number
 from rosterlab.io.table import Table
+from rosterlab.result_tables.names import Kind, core, kind_of, preference
+from rosterlab.result_tables.values import bare, holds_results, is_missing, is_number, truth
 
 
 class Column:
