@@ -9,7 +9,7 @@ import rosterlab
 from rosterlab.execution.machine import cpu_model, local_cores, local_memory, physical_cores
 from rosterlab.records import locks
 from rosterlab.records.ledger import SCHEMA, Ledger
-from rosterlab.study.outcome.results import find_revision
+from rosterlab.study.results.runs import find_revision
 from support.processes import background, command, until
 from support.studies import toy_study
 

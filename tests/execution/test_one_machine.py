@@ -109,7 +109,7 @@ def test_a_functions_instance_file_is_watched():
 def test_the_time_left_is_right_for_a_solver_that_waits(monkeypatch):
     estimates = []
     monkeypatch.setattr(
-        "rosterlab.study.conduct.progress.Display.show_runs",
+        "rosterlab.study.running.progress.Display.show_runs",
         lambda _, tally: estimates.append((tally.seconds_left(), tally.done.total())),
     )
     write_study("")

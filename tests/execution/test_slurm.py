@@ -14,8 +14,8 @@ from rosterlab.execution import allocation, slurm
 from rosterlab.execution.slurm import Job
 from rosterlab.records.revision import PROGRESS
 from rosterlab.records.study_folder import StudyFolder
-from rosterlab.study.conduct import batch
 from rosterlab.study.file.definition import load_study
+from rosterlab.study.running import batch
 from support.studies import toy_study
 
 

@@ -15,8 +15,8 @@ from rosterlab.execution.task import code_hash, list_dependencies
 from rosterlab.external.functions import FunctionSolver
 from rosterlab.plugins.registry import family_names, find_family
 from rosterlab.storage.workspace import Workspace
-from rosterlab.study.conduct.changes import list_changes
 from rosterlab.study.file.definition import load_study
+from rosterlab.study.running.changes import list_changes
 from support.studies import toy_study
 
 

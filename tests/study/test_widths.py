@@ -6,11 +6,11 @@ from pathlib import Path
 import pytest
 
 import rosterlab
-from rosterlab.study.conduct import idleness
-from rosterlab.study.conduct.checkpoint import Past
-from rosterlab.study.conduct.requests import CachedRun
-from rosterlab.study.conduct.run_planner import RunPlanner
 from rosterlab.study.file.definition import load_study
+from rosterlab.study.running import idleness
+from rosterlab.study.running.checkpoint import Past
+from rosterlab.study.running.requests import CachedRun
+from rosterlab.study.running.run_planner import RunPlanner
 from support.studies import TUNED, assert_mirrored_once, mlflow_client, mlflow_runs, toy_study
 
 GAMBLE = """

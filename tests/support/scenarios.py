@@ -5,10 +5,10 @@ from pathlib import Path
 
 from rosterlab.contract.measure import RunError, prepare
 from rosterlab.storage.workspace import Workspace
-from rosterlab.study.conduct.checkpoint import recall_past
-from rosterlab.study.conduct.requests import CachedRun
-from rosterlab.study.conduct.run_planner import RunPlanner
 from rosterlab.study.file.definition import load_study
+from rosterlab.study.running.checkpoint import recall_past
+from rosterlab.study.running.requests import CachedRun
+from rosterlab.study.running.run_planner import RunPlanner
 
 SCENARIOS = Path(__file__).parents[1] / "external" / "scenarios"
 

@@ -20,8 +20,8 @@ from rosterlab.result_tables.published import PUBLISHED, published_source, publi
 from rosterlab.result_tables.reading import Results, read_results
 from rosterlab.storage.endings import PICTURES, promised_format
 from rosterlab.storage.workspace import PathLike, Workspace
-from rosterlab.study.outcome.results import benchmark_results, caveats, find_revision
-from rosterlab.study.outcome.timing import ranks_by_time
+from rosterlab.study.results.runs import benchmark_results, caveats, find_revision
+from rosterlab.study.results.timing import ranks_by_time
 
 _TABLE_SUFFIXES = (
     *(".csv", ".tsv", ".txt", ".xlsx", ".parquet", ".gz"),
@@ -149,7 +149,7 @@ def compare(
     comparison = compare_scores(scores, control, criteria)
     comparison = replace(comparison, reading=reading, notes=notes + comparison.notes)
     if out is not None or figures is not None:
-        from rosterlab.study.outcome.comparison_files import write_comparison
+        from rosterlab.study.results.comparison_files import write_comparison
 
         names = ["Results" if isinstance(s, pd.DataFrame) else Path(s).name for s in sources]
         paths = (None if path is None else Path(path) for path in (out, figures))

@@ -15,11 +15,11 @@ from rosterlab.external.functions import value_instances
 from rosterlab.external.python_spaces import as_space
 from rosterlab.records.study_folder import BEST, REPORT
 from rosterlab.storage.workspace import PathLike, Workspace
-from rosterlab.study.conduct.progress import in_notebook
-from rosterlab.study.conduct.running import Options, run_study
 from rosterlab.study.file.definition import Study
 from rosterlab.study.file.of_functions import study_of_functions
-from rosterlab.study.outcome.standings import combined, standings
+from rosterlab.study.results.standings import combined, standings
+from rosterlab.study.running.driver import Options, run_study
+from rosterlab.study.running.progress import in_notebook
 from rosterlab_dashboards.exports import html, terminal
 from rosterlab_dashboards.views import View, leaderboard_view, settings_view
 

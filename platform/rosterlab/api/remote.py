@@ -15,12 +15,12 @@ from rosterlab.execution.jobs import Job, Jobs
 from rosterlab.execution.slurm import Resources
 from rosterlab.records.study_archive import unpack
 from rosterlab.storage.workspace import PathLike, Workspace
-from rosterlab.study.conduct import job
-from rosterlab.study.conduct.running import Options
 from rosterlab.study.file.definition import load_study
 from rosterlab.study.file.spec import find_study_file
-from rosterlab.study.outcome.results import study_name
-from rosterlab.study.outcome.standings import combined, standings
+from rosterlab.study.results.runs import study_name
+from rosterlab.study.results.standings import combined, standings
+from rosterlab.study.running import job
+from rosterlab.study.running.driver import Options
 from rosterlab.tracking.mirror import Mirror
 from rosterlab.tracking.stores import settings_to_send, workspace_uri
 

@@ -16,7 +16,7 @@ from rosterlab.records.revision import PROGRESS
 from rosterlab.records.study_folder import BEST, REPORT, StudyFolder, reference_to
 from rosterlab.storage.files import write_whole
 from rosterlab.storage.workspace import PathLike, Workspace
-from rosterlab.study.outcome.results import find_revision, load_runs
+from rosterlab.study.results.runs import find_revision, load_runs
 from rosterlab_dashboards.views import View, by_instance_view, leaderboard_view, runs_view
 
 log = logging.getLogger(__name__)
@@ -117,7 +117,7 @@ def ranked(
     home: Workspace,
 ) -> tuple[pd.DataFrame, Callable[[], list[View]]]:
     """The leaderboard, and a function that lays it out for people."""
-    from rosterlab.study.outcome.standings import combined, standings
+    from rosterlab.study.results.standings import combined, standings
 
     boards = standings(home, [find_revision(study, home) for study in studies], censor, criteria)
 
@@ -217,7 +217,7 @@ def report(
     Path
         Where the report is.
     """
-    from rosterlab.study.outcome.reporting import write_products
+    from rosterlab.study.results.reporting import write_products
 
     home = Workspace.at(workspace)
     revision = find_revision(study, home)

@@ -12,9 +12,9 @@ from rosterlab.records.study_folder import StudyFolder
 from rosterlab.storage.disks import mark_shared
 from rosterlab.storage.files import write_whole
 from rosterlab.storage.workspace import PathLike, Workspace
-from rosterlab.study.conduct import batch
-from rosterlab.study.conduct.running import Options, open_study
 from rosterlab.study.file.definition import load_study
+from rosterlab.study.running import batch
+from rosterlab.study.running.driver import Options, open_study
 from rosterlab.tracking.stores import shown
 
 

@@ -16,8 +16,8 @@ from rosterlab.records.study_folder import (
     study_names,
 )
 from rosterlab.storage.workspace import PathLike, Workspace
-from rosterlab.study.conduct.batch import job_of
-from rosterlab.study.outcome.results import find_revision
+from rosterlab.study.results.runs import find_revision
+from rosterlab.study.running.batch import job_of
 from rosterlab.tracking.mirror import Mirror
 from rosterlab.tracking.stores import tracking_uri as choose_uri
 
@@ -70,9 +70,9 @@ def run(
     StudyError
         If every run fails.
     """
-    from rosterlab.study.conduct.running import Options, run_study
     from rosterlab.study.file.definition import load_study
-    from rosterlab.study.outcome.standings import combined, standings
+    from rosterlab.study.results.standings import combined, standings
+    from rosterlab.study.running.driver import Options, run_study
 
     home = Workspace.at(workspace)
     options = Options.checked(home, workers, address, tracking_uri, retry_failed, progress)
@@ -114,8 +114,8 @@ def dry_run(
         `attrs["notes"]` has the totals, and says so if tuning is too narrow to fill the cores.
     """
     from rosterlab.execution.cluster import count_cores
-    from rosterlab.study.conduct.forecast import forecast, summary
     from rosterlab.study.file.definition import load_study
+    from rosterlab.study.running.forecast import forecast, summary
 
     home = Workspace.at(workspace)
     loaded = load_study(study, home, width, scenario_options)

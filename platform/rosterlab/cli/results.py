@@ -59,7 +59,7 @@ def best(study: StudyName, as_json: Json = False, workspace: WorkspaceOption = N
 def settings_text(study: str, workspace: Path | None) -> str:
     from rosterlab.records.study_folder import TUNING
     from rosterlab.storage.workspace import Workspace
-    from rosterlab.study.outcome.results import find_revision
+    from rosterlab.study.results.runs import find_revision
     from rosterlab_dashboards.exports import terminal
     from rosterlab_dashboards.views import elites_view, settings_view
 

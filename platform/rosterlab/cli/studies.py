@@ -230,8 +230,8 @@ def submit(
         advice = [f"rosterlab status {where}", f"rosterlab fetch {where}"]
     else:
         from rosterlab.storage.workspace import Workspace
-        from rosterlab.study.conduct.batch import LOG
-        from rosterlab.study.outcome.results import study_name
+        from rosterlab.study.results.runs import study_name
+        from rosterlab.study.running.batch import LOG
 
         name = study_name(study, home := Workspace.at(workspace))
         own = ["--workspace", str(workspace)] if workspace else []

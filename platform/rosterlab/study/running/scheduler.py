@@ -7,12 +7,12 @@ from typing import TYPE_CHECKING
 from rosterlab.contract.errors import StudyError
 from rosterlab.contract.measure import Status
 from rosterlab.execution.task import Finished
-from rosterlab.study.conduct.idleness import IdleWatch
-from rosterlab.study.conduct.progress import Tally
-from rosterlab.study.conduct.requests import CachedRun, Request
-from rosterlab.study.conduct.run_cache import Recorder
-from rosterlab.study.conduct.run_planner import RunPlanner
 from rosterlab.study.file.definition import Study
+from rosterlab.study.running.idleness import IdleWatch
+from rosterlab.study.running.progress import Tally
+from rosterlab.study.running.requests import CachedRun, Request
+from rosterlab.study.running.run_cache import Recorder
+from rosterlab.study.running.run_planner import RunPlanner
 
 if TYPE_CHECKING:
     from rosterlab.execution.pool import Pool

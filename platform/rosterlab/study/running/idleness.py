@@ -4,7 +4,7 @@ import logging
 import time
 from collections.abc import Sequence
 
-from rosterlab.study.conduct.tuning_feed import TuningFeed
+from rosterlab.study.running.tuning_feed import TuningFeed
 
 log = logging.getLogger(__name__)
 

@@ -15,10 +15,10 @@ from rosterlab.contract.measure import Status
 from rosterlab.execution.task import Finished, Task
 from rosterlab.records.ledger import Ledger
 from rosterlab.records.revision import Listed, Revision
-from rosterlab.study.conduct.checkpoint import Checkpoint
-from rosterlab.study.conduct.requests import CachedRun, Request
-from rosterlab.study.conduct.tuning_feed import TuningFeed
 from rosterlab.study.file.definition import Study
+from rosterlab.study.running.checkpoint import Checkpoint
+from rosterlab.study.running.requests import CachedRun, Request
+from rosterlab.study.running.tuning_feed import TuningFeed
 
 # A killed driver loses the runs of this many seconds. Once they hold `_WORTH_SAVING` seconds of
 # work, they are saved at once, if saving then takes no more than its share of the driver's time.

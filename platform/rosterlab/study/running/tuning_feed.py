@@ -9,11 +9,11 @@ from functools import partial
 from typing import Any
 
 from rosterlab.records.revision import TUNE
-from rosterlab.study.conduct.checkpoint import Past
-from rosterlab.study.conduct.requests import CachedRun, Request, task_for
 from rosterlab.study.file.definition import Study
 from rosterlab.study.file.entries import Entry
-from rosterlab.study.outcome.timing import solved_in
+from rosterlab.study.results.timing import solved_in
+from rosterlab.study.running.checkpoint import Past
+from rosterlab.study.running.requests import CachedRun, Request, task_for
 from rosterlab.tuning.ablation import Ablation, ablate
 from rosterlab.tuning.capping import Caps
 from rosterlab.tuning.history import TrialLog, progress_of

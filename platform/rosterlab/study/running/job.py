@@ -26,10 +26,10 @@ from rosterlab.records.revision import PROGRESS, Manifest
 from rosterlab.records.study_archive import pack
 from rosterlab.records.study_folder import StudyFolder, open_revision
 from rosterlab.storage.workspace import Workspace
-from rosterlab.study.conduct.changes import list_changes
 from rosterlab.study.file.definition import Study, define_study
 from rosterlab.study.file.executables import make_runner
 from rosterlab.study.file.spec import checked_spec
+from rosterlab.study.running.changes import list_changes
 from rosterlab.tracking.stores import tracking_uri
 
 _ORDER, _INSTANCES = "rosterlab-order.json", "rosterlab-instances"
@@ -94,7 +94,7 @@ def archive_in(output: str) -> bytes:
 
 
 def _run(workspace: Workspace) -> None:
-    from rosterlab.study.conduct.running import Options, run_study
+    from rosterlab.study.running.driver import Options, run_study
 
     order = json.loads(Path(_ORDER).read_text())
     runners, dependencies = pickle.loads(Path(_DEPENDENCIES).read_bytes())

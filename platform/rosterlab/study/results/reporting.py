@@ -19,10 +19,10 @@ from rosterlab.records.revision import FROM_PYTHON, Revision, join
 from rosterlab.records.study_folder import BEST, LEADERBOARD, PICTURES, REPORT, TUNING, reference_to
 from rosterlab.storage.files import write_whole
 from rosterlab.storage.workspace import Workspace
-from rosterlab.study.outcome.comparison_files import tests_of, write_figures
-from rosterlab.study.outcome.results import budgets
-from rosterlab.study.outcome.standings import Standings, standings
-from rosterlab.study.outcome.tuning_notes import ending
+from rosterlab.study.results.comparison_files import tests_of, write_figures
+from rosterlab.study.results.runs import budgets
+from rosterlab.study.results.standings import Standings, standings
+from rosterlab.study.results.tuning_notes import ending
 from rosterlab_dashboards.exports import plain_rows
 from rosterlab_dashboards.report import Contents, Tuned, report_html
 from rosterlab_dashboards.sheets import csv_text

@@ -15,15 +15,15 @@ from rosterlab.records.ledger import Ledger
 from rosterlab.records.revision import BENCHMARK, TUNE
 from rosterlab.records.study_folder import StudyFolder
 from rosterlab.storage.workspace import Workspace
-from rosterlab.study.conduct.checkpoint import recall_past
-from rosterlab.study.conduct.idleness import filling_width
-from rosterlab.study.conduct.progress import duration
-from rosterlab.study.conduct.requests import task_for
-from rosterlab.study.conduct.run_cache import recall
-from rosterlab.study.conduct.run_planner import RunPlanner
-from rosterlab.study.conduct.tuning_feed import TuningFeed
 from rosterlab.study.file.definition import Study
 from rosterlab.study.file.entries import Entry
+from rosterlab.study.running.checkpoint import recall_past
+from rosterlab.study.running.idleness import filling_width
+from rosterlab.study.running.progress import duration
+from rosterlab.study.running.requests import task_for
+from rosterlab.study.running.run_cache import recall
+from rosterlab.study.running.run_planner import RunPlanner
+from rosterlab.study.running.tuning_feed import TuningFeed
 
 _PROBE_SECONDS = 0.5
 _FROM_BUDGET = "the budget, at most"

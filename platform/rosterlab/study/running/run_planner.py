@@ -9,11 +9,11 @@ from collections.abc import Iterator, Mapping
 
 from rosterlab.contract import Params
 from rosterlab.records.revision import BENCHMARK, TUNE
-from rosterlab.study.conduct.checkpoint import Past
-from rosterlab.study.conduct.requests import Request, task_for
-from rosterlab.study.conduct.tuning_feed import TuningFeed
 from rosterlab.study.file.definition import Study
 from rosterlab.study.file.entries import Entry
+from rosterlab.study.running.checkpoint import Past
+from rosterlab.study.running.requests import Request, task_for
+from rosterlab.study.running.tuning_feed import TuningFeed
 
 
 class RunPlanner:

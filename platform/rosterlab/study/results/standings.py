@@ -17,10 +17,10 @@ from rosterlab.records.revision import PublishedResult, Revision
 from rosterlab.records.study_folder import reference_to
 from rosterlab.storage.workspace import Workspace
 from rosterlab.study.file.published import published_notes, with_published
-from rosterlab.study.outcome.machines import speed_notes
-from rosterlab.study.outcome.results import benchmark_results, budgets, caveats
-from rosterlab.study.outcome.timing import ranks_by_time
-from rosterlab.study.outcome.tuning_notes import worse_means
+from rosterlab.study.results.machines import speed_notes
+from rosterlab.study.results.runs import benchmark_results, budgets, caveats
+from rosterlab.study.results.timing import ranks_by_time
+from rosterlab.study.results.tuning_notes import worse_means
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -17,9 +17,9 @@ from rosterlab.records.study_folder import open_revision, reference_to, study_na
 from rosterlab.storage.workspace import PathLike, Workspace
 from rosterlab.study.file.scenarios import scenario_name
 from rosterlab.study.file.spec import read_spec
-from rosterlab.study.outcome.machines import set_aside_notes
-from rosterlab.study.outcome.timing import ranks_by_time, with_times
-from rosterlab.study.outcome.tuning_notes import tuning_notes
+from rosterlab.study.results.machines import set_aside_notes
+from rosterlab.study.results.timing import ranks_by_time, with_times
+from rosterlab.study.results.tuning_notes import tuning_notes
 
 log = logging.getLogger(__name__)
 

@@ -11,7 +11,7 @@ from rosterlab.analysis.scores import count_of
 from rosterlab.records.ledger import Ledger
 from rosterlab.records.revision import PROGRESS, Revision, join
 from rosterlab.storage.workspace import Workspace
-from rosterlab.study.outcome.timing import ranks_by_time
+from rosterlab.study.results.timing import ranks_by_time
 
 #: A node is much slower if it takes this many times as long as the others.
 _MUCH_SLOWER = 1.5

@@ -32,18 +32,18 @@ from rosterlab.records.study_folder import (
 from rosterlab.storage.files import write_whole
 from rosterlab.storage.parquet import DamagedFileError
 from rosterlab.storage.workspace import Workspace
-from rosterlab.study.conduct.changes import list_changes, nearest_study
-from rosterlab.study.conduct.checkpoint import Checkpoint, checkpoint_file, recall_past
-from rosterlab.study.conduct.forecast import by_budgets
-from rosterlab.study.conduct.pictures import picture_best_run
-from rosterlab.study.conduct.progress import Display, Tally
-from rosterlab.study.conduct.requests import CachedRun
-from rosterlab.study.conduct.run_cache import Recorder, recall, stored_successes
-from rosterlab.study.conduct.run_planner import RunPlanner
-from rosterlab.study.conduct.scheduler import FalseStartError, Scheduler
-from rosterlab.study.conduct.tuning_feed import TuningFeed
 from rosterlab.study.file.definition import Study
-from rosterlab.study.outcome.reporting import write_products
+from rosterlab.study.results.reporting import write_products
+from rosterlab.study.running.changes import list_changes, nearest_study
+from rosterlab.study.running.checkpoint import Checkpoint, checkpoint_file, recall_past
+from rosterlab.study.running.forecast import by_budgets
+from rosterlab.study.running.pictures import picture_best_run
+from rosterlab.study.running.progress import Display, Tally
+from rosterlab.study.running.requests import CachedRun
+from rosterlab.study.running.run_cache import Recorder, recall, stored_successes
+from rosterlab.study.running.run_planner import RunPlanner
+from rosterlab.study.running.scheduler import FalseStartError, Scheduler
+from rosterlab.study.running.tuning_feed import TuningFeed
 from rosterlab.tracking.mirror import Mirror
 from rosterlab.tracking.stores import tracking_uri
 from rosterlab.tuning.ablation import describe

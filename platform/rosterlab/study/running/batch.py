@@ -1,6 +1,6 @@
 """A study as a job of Slurm, which queues itself again until the study is done.
 
-python -m rosterlab.study.conduct.batch WORKSPACE STUDY ARGUMENTS...   runs `rosterlab ARGUMENTS...`
+python -m rosterlab.study.running.batch WORKSPACE STUDY ARGUMENTS...   runs `rosterlab ARGUMENTS...`
 """
 
 import json
