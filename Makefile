@@ -10,7 +10,7 @@ demo: setup
 	$(BIN)/rosterlab run quickstart
 
 # Two halves that take about as long. The docs come last, when the other half has compiled the solvers.
-WAITING = tests/execution tests/tracking tests/external tests/study tests/tuning tests/stored tests/dashboards tests/test_docs.py
+WAITING = tests/execution tests/tracking tests/targets tests/study tests/tuning tests/stored tests/dashboards tests/test_docs.py
 
 test: setup
 	$(MAKE) -j2 test-solvers test-platform
@@ -26,7 +26,7 @@ test-long: setup
 
 # Those that start no Ray, and compile next to nothing.
 QUICK = tests/analysis tests/io tests/records tests/contract/test_cells.py tests/contract/test_space.py \
-	tests/result_tables/test_result_tables.py tests/external/test_spaces.py tests/dashboards/test_exports.py
+	tests/result_tables/test_result_tables.py tests/targets/test_spaces.py tests/dashboards/test_exports.py
 
 check: setup
 	$(MAKE) -j2 lint test-quick

@@ -15,10 +15,10 @@ from rosterlab.catalog.best_known import read_best_known
 from rosterlab.catalog.exporting import export_instances
 from rosterlab.catalog.importing import format_names, read_instances
 from rosterlab.catalog.instance import Instance
-from rosterlab.external.pcs import read_pcs
 from rosterlab.plugins.registry import find_family
 from rosterlab.storage.workspace import Workspace
 from rosterlab.study.file.definition import load_study
+from rosterlab.targets.scenarios.pcs import read_pcs
 from support.mangling import mangled
 
 SMALL = {

@@ -12,11 +12,11 @@ import rosterlab_solvers
 from rosterlab.contract import Space
 from rosterlab.execution.manifest import DifferenceError, Verifier
 from rosterlab.execution.task import code_hash, list_dependencies
-from rosterlab.external.functions import FunctionSolver
 from rosterlab.plugins.registry import family_names, find_family
 from rosterlab.storage.workspace import Workspace
 from rosterlab.study.file.definition import load_study
 from rosterlab.study.running.changes import list_changes
+from rosterlab.targets.functions.solver import FunctionSolver
 from support.studies import toy_study
 
 

@@ -11,8 +11,6 @@ import pandas as pd
 
 from rosterlab.api import results
 from rosterlab.contract import Budget, InputError, Params, Space
-from rosterlab.external.functions import value_instances
-from rosterlab.external.python_spaces import as_space
 from rosterlab.records.study_folder import BEST, REPORT
 from rosterlab.storage.workspace import PathLike, Workspace
 from rosterlab.study.file.definition import Study
@@ -20,6 +18,8 @@ from rosterlab.study.file.of_functions import study_of_functions
 from rosterlab.study.results.standings import combined, standings
 from rosterlab.study.running.driver import Options, run_study
 from rosterlab.study.running.progress import in_notebook
+from rosterlab.targets.functions.python_spaces import as_space
+from rosterlab.targets.functions.solver import value_instances
 from rosterlab_dashboards.exports import html, terminal
 from rosterlab_dashboards.views import View, leaderboard_view, settings_view
 

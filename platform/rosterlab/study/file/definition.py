@@ -23,9 +23,6 @@ from rosterlab.contract.errors import at_place
 from rosterlab.execution.manifest import RunManifest
 from rosterlab.execution.payload import SolverOrder, WorkerPayload
 from rosterlab.execution.task import Limits
-from rosterlab.external.instances import file_identity, find_external
-from rosterlab.external.runner import Runner
-from rosterlab.external.scenario import is_scenario
 from rosterlab.io.text import read_text
 from rosterlab.plugins.local_code import local_files, look_in
 from rosterlab.plugins.registry import EXTERNAL, find_family
@@ -52,6 +49,9 @@ from rosterlab.study.file.spec import (
     with_width,
 )
 from rosterlab.study.file.tuning_plan import TuningPlan
+from rosterlab.targets.executables.runner import Runner
+from rosterlab.targets.instances import file_identity, find_external
+from rosterlab.targets.scenarios.scenario import is_scenario
 from rosterlab.tuning.ablation import ablation_runs
 from rosterlab.tuning.trials import FIRST_SEED
 

@@ -6,14 +6,14 @@ from pathlib import Path
 from typing import Any
 
 from rosterlab.contract import Categorical, Family, InputError, Params, Space, suggest
-from rosterlab.external.irace import read_configurations, read_forbidden, read_parameters
-from rosterlab.external.pcs import is_pcs, read_pcs
-from rosterlab.external.protocols import TEMPLATES, check_template
-from rosterlab.external.runner import Invocation, Runner
-from rosterlab.external.scripts import executable_dependencies
 from rosterlab.plugins.registry import EXTERNAL
 from rosterlab.storage.workspace import expanded
 from rosterlab.study.file.spec import SolverSpec
+from rosterlab.targets.executables.protocols import TEMPLATES, check_template
+from rosterlab.targets.executables.runner import Invocation, Runner
+from rosterlab.targets.executables.scripts import executable_dependencies
+from rosterlab.targets.scenarios.irace import read_configurations, read_forbidden, read_parameters
+from rosterlab.targets.scenarios.pcs import is_pcs, read_pcs
 
 Executable = tuple[Runner, list[Params]]
 _AS_THEY_ARE = {"protocol", "retries", "cost_is_time", "least_seconds", "overrun_seconds"}

@@ -11,13 +11,13 @@ from typing import Any
 from rosterlab.catalog.instance import Instance
 from rosterlab.contract import InputError, Params, Space
 from rosterlab.contract.errors import at_place
-from rosterlab.external.functions import FunctionSolver
 from rosterlab.plugins.registry import EXTERNAL, find_family
 from rosterlab.records.revision import FROM_PYTHON
 from rosterlab.storage.workspace import checked_name
 from rosterlab.study.file.definition import Study, check_study, keep_apart
 from rosterlab.study.file.entries import entries_of
 from rosterlab.study.file.spec import checked_spec
+from rosterlab.targets.functions.solver import FunctionSolver
 
 
 def study_of_functions(

@@ -6,12 +6,12 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-from rosterlab.external.irace_scenario import read_irace_scenario
-from rosterlab.external.scenario import Scenario
-from rosterlab.external.smac_scenario import is_smac_scenario, read_smac_scenario
 from rosterlab.records.study_folder import StudyFolder
 from rosterlab.storage.parquet import DamagedFileError
 from rosterlab.storage.workspace import Workspace
+from rosterlab.targets.scenarios.irace_scenario import read_irace_scenario
+from rosterlab.targets.scenarios.scenario import Scenario
+from rosterlab.targets.scenarios.smac_scenario import is_smac_scenario, read_smac_scenario
 
 _LONGEST_NAME = 76
 

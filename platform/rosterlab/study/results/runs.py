@@ -9,7 +9,6 @@ import pyarrow.compute as pc
 
 from rosterlab.analysis.scores import count_of
 from rosterlab.contract import Budget, InputError
-from rosterlab.external.scenario import is_scenario
 from rosterlab.plugins.registry import EXTERNAL
 from rosterlab.records.ledger import Ledger
 from rosterlab.records.revision import BENCHMARK, FROM_PYTHON, Manifest, Revision, join
@@ -20,6 +19,7 @@ from rosterlab.study.file.spec import read_spec
 from rosterlab.study.results.machines import set_aside_notes
 from rosterlab.study.results.timing import ranks_by_time, with_times
 from rosterlab.study.results.tuning_notes import tuning_notes
+from rosterlab.targets.scenarios.scenario import is_scenario
 
 log = logging.getLogger(__name__)
 

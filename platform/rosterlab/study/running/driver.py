@@ -17,7 +17,6 @@ from rosterlab.contract.errors import StudyError
 from rosterlab.execution.cluster import connect
 from rosterlab.execution.machine import local_cores
 from rosterlab.execution.shipping import DriverFiles
-from rosterlab.external.runner import Runner
 from rosterlab.records.ledger import Ledger
 from rosterlab.records.locks import is_lost
 from rosterlab.records.revision import PROGRESS, RETRY, TUNING_FACTS, Revision, join
@@ -44,6 +43,7 @@ from rosterlab.study.running.run_cache import Recorder, recall, stored_successes
 from rosterlab.study.running.run_planner import RunPlanner
 from rosterlab.study.running.scheduler import FalseStartError, Scheduler
 from rosterlab.study.running.tuning_feed import TuningFeed
+from rosterlab.targets.executables.runner import Runner
 from rosterlab.tracking.mirror import Mirror
 from rosterlab.tracking.stores import tracking_uri
 from rosterlab.tuning.ablation import describe

@@ -10,7 +10,6 @@ import pandas as pd
 from rosterlab.contract.measure import Status
 from rosterlab.execution.supervisor import Supervisor
 from rosterlab.execution.task import Limits
-from rosterlab.external.runner import Runner
 from rosterlab.records.ledger import Ledger
 from rosterlab.records.revision import BENCHMARK, TUNE
 from rosterlab.records.study_folder import StudyFolder
@@ -24,6 +23,7 @@ from rosterlab.study.running.requests import task_for
 from rosterlab.study.running.run_cache import recall
 from rosterlab.study.running.run_planner import RunPlanner
 from rosterlab.study.running.tuning_feed import TuningFeed
+from rosterlab.targets.executables.runner import Runner
 
 _PROBE_SECONDS = 0.5
 _FROM_BUDGET = "the budget, at most"

@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from rosterlab.catalog.instance import Instance
-from rosterlab.external.lines import read_lines
+from rosterlab.targets.scenarios.lines import read_lines
 
 
 @dataclass(frozen=True, kw_only=True)

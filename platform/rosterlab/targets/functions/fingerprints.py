@@ -21,8 +21,8 @@ import numpy as np
 
 from rosterlab.contract.dependencies import File
 from rosterlab.contract.sources import source_hash
-from rosterlab.external.own_modules import OURS, OwnModules, is_stray
-from rosterlab.external.pickling import special_reduction
+from rosterlab.targets.functions.own_modules import OURS, OwnModules, is_stray
+from rosterlab.targets.functions.pickling import special_reduction
 
 _PLAIN = {type(None), bool, int, float, complex, str, type(...), type(NotImplemented), range}
 _MADE_AT_RUN_TIME = 1 << 9

@@ -9,8 +9,9 @@ from pathlib import Path
 from typing import Any
 
 from rosterlab.contract import InputError, suggest
-from rosterlab.external.expressions import parse
-from rosterlab.external.irace_options import (
+from rosterlab.storage.workspace import expanded
+from rosterlab.targets.scenarios.expressions import parse
+from rosterlab.targets.scenarios.irace_options import (
     FLAGS,
     HARMLESS,
     HONOURED,
@@ -20,8 +21,7 @@ from rosterlab.external.irace_options import (
     SWITCH,
     TEXT,
 )
-from rosterlab.external.lines import QUOTED, on_line, read_lines
-from rosterlab.storage.workspace import expanded
+from rosterlab.targets.scenarios.lines import QUOTED, on_line, read_lines
 
 log = logging.getLogger(__name__)
 

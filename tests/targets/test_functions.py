@@ -19,9 +19,9 @@ from jupyter_client.manager import start_new_kernel
 import rosterlab
 from rosterlab.contract import Budget, InputError, Real, Space
 from rosterlab.contract.measure import RunError
-from rosterlab.external.fingerprints import Fingerprints
-from rosterlab.external.functions import FunctionSolver, value_instances
-from rosterlab.external.python_spaces import as_space
+from rosterlab.targets.functions.fingerprints import Fingerprints
+from rosterlab.targets.functions.python_spaces import as_space
+from rosterlab.targets.functions.solver import FunctionSolver, value_instances
 from rosterlab.tuning.encoder import SpaceEncoder
 
 CELL = """
@@ -78,7 +78,7 @@ def run_elsewhere(solver):
 
 
 def test_a_function_is_the_same_in_another_process_and_behaves_the_same():
-    show = "from rosterlab.external.fingerprints import Fingerprints as F; print(F().of(target))"
+    show = "from rosterlab.targets.functions.fingerprints import Fingerprints as F; print(F().of(target))"
     environment = os.environ | {"PYTHONHASHSEED": "5"}
     other = subprocess.check_output([sys.executable, "-c", CELL + show], env=environment)
     assert other.decode().strip() == Fingerprints().of(defined(CELL))

@@ -5,9 +5,9 @@ from contextlib import suppress
 from pathlib import Path
 
 from rosterlab.contract import InputError
-from rosterlab.external.expressions import Expression, constant, parse, variable
-from rosterlab.external.lines import on_line, read_lines
-from rosterlab.external.space import Declared, ForeignSpace
+from rosterlab.targets.scenarios.expressions import Expression, constant, parse, variable
+from rosterlab.targets.scenarios.lines import on_line, read_lines
+from rosterlab.targets.scenarios.space import Declared, ForeignSpace
 
 _NAME = r"[^\s{}\[\]|,=<>!&]+"
 _CHOICE = re.compile(rf"({_NAME})\s*(categorical|ordinal)?\s*\{{([^}}]*)\}}\s*\[([^\]]*)\]")

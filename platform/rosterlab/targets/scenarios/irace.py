@@ -5,9 +5,9 @@ import re
 from pathlib import Path
 
 from rosterlab.contract import InputError, Params
-from rosterlab.external.expressions import Expression, parse, unquoted
-from rosterlab.external.lines import QUOTED, on_line, read_lines
-from rosterlab.external.space import Declared, ForeignSpace
+from rosterlab.targets.scenarios.expressions import Expression, parse, unquoted
+from rosterlab.targets.scenarios.lines import QUOTED, on_line, read_lines
+from rosterlab.targets.scenarios.space import Declared, ForeignSpace
 
 log = logging.getLogger(__name__)
 

@@ -12,7 +12,7 @@ from typing import Any
 import cloudpickle
 import numpy as np
 
-from rosterlab.external.own_modules import is_stray
+from rosterlab.targets.functions.own_modules import is_stray
 
 
 @functools.cache

@@ -6,10 +6,10 @@ import numpy as np
 import pytest
 
 from rosterlab.contract import InputError
-from rosterlab.external.expressions import parse
-from rosterlab.external.irace import read_parameters
 from rosterlab.storage.workspace import Workspace
 from rosterlab.study.file.definition import load_study
+from rosterlab.targets.scenarios.expressions import parse
+from rosterlab.targets.scenarios.irace import read_parameters
 from rosterlab.tuning.encoder import SpaceEncoder
 
 

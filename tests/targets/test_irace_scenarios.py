@@ -11,9 +11,9 @@ import pytest
 import rosterlab
 from rosterlab.contract import InputError
 from rosterlab.contract.measure import RunError, Status
-from rosterlab.external.irace_options import FLAGS, HARMLESS, HONOURED, REFUSED
-from rosterlab.external.protocols import read_numbers
 from rosterlab.study.file.scenarios import read_scenario
+from rosterlab.targets.executables.protocols import read_numbers
+from rosterlab.targets.scenarios.irace_options import FLAGS, HARMLESS, HONOURED, REFUSED
 from support.processes import ROSTERLAB
 from support.scenarios import copied, loaded, one_run, winner
 

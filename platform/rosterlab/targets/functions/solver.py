@@ -20,11 +20,11 @@ from rosterlab.catalog.instance import Instance
 from rosterlab.contract import Budget, InputError, Params, Result, Solver, Space, Tables
 from rosterlab.contract.dependencies import Dependency
 from rosterlab.contract.measure import RunError
-from rosterlab.external.fingerprints import Fingerprints
-from rosterlab.external.instances import named_tables
-from rosterlab.external.own_modules import Sources, apply, make_importable
-from rosterlab.external.pickling import pickled
 from rosterlab.plugins.registry import EXTERNAL
+from rosterlab.targets.functions.fingerprints import Fingerprints
+from rosterlab.targets.functions.own_modules import Sources, apply, make_importable
+from rosterlab.targets.functions.pickling import pickled
+from rosterlab.targets.instances import named_tables
 
 _LONGEST_NAME = 60
 _BY_NAME = (inspect.Parameter.POSITIONAL_OR_KEYWORD, inspect.Parameter.KEYWORD_ONLY)

@@ -13,10 +13,10 @@ from typing import NamedTuple
 
 from rosterlab.catalog.instance import Instance
 from rosterlab.contract import InputError
-from rosterlab.external.instances import external_instance
-from rosterlab.external.lines import on_line, read_lines
 from rosterlab.io.text import read_settings_text
 from rosterlab.storage.workspace import expanded
+from rosterlab.targets.instances import external_instance
+from rosterlab.targets.scenarios.lines import on_line, read_lines
 
 log = logging.getLogger(__name__)
 

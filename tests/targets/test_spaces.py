@@ -7,10 +7,10 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from rosterlab.contract import InputError
-from rosterlab.external.expressions import parse
-from rosterlab.external.irace import read_configurations, read_forbidden, read_parameters
-from rosterlab.external.pcs import is_pcs, read_pcs
 from rosterlab.study.file.scenarios import read_scenario
+from rosterlab.targets.scenarios.expressions import parse
+from rosterlab.targets.scenarios.irace import read_configurations, read_forbidden, read_parameters
+from rosterlab.targets.scenarios.pcs import is_pcs, read_pcs
 from rosterlab.tuning.encoder import SpaceEncoder
 from support.scenarios import copied, loaded
 

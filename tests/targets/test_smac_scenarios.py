@@ -5,7 +5,7 @@ import pytest
 
 from rosterlab import InputError, StudyError
 from rosterlab.contract.measure import RunError
-from rosterlab.external.pcs import read_pcs
+from rosterlab.targets.scenarios.pcs import read_pcs
 from support.scenarios import copied, loaded, one_run, winner
 
 NAME = "smac-scenario"

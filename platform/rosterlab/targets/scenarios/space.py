@@ -18,8 +18,8 @@ from rosterlab.contract import (
     Space,
     suggest,
 )
-from rosterlab.external.expressions import Expression
-from rosterlab.external.lines import on_line
+from rosterlab.targets.scenarios.expressions import Expression
+from rosterlab.targets.scenarios.lines import on_line
 
 _MOST_PARAMETERS = 1000
 

@@ -21,11 +21,11 @@ from rosterlab.contract.dependencies import Dependency, received
 from rosterlab.contract.errors import StudyError
 from rosterlab.contract.imports import dependencies_of
 from rosterlab.contract.measure import RunError, Status
-from rosterlab.external import protocols
-from rosterlab.external.processes import Call, call
-from rosterlab.external.protocols import ACLIB, IRACE, NO_LIMIT, OutputError, Report
-from rosterlab.external.space import ForeignSpace
 from rosterlab.plugins.registry import EXTERNAL, find_family
+from rosterlab.targets.executables import protocols
+from rosterlab.targets.executables.processes import Call, call
+from rosterlab.targets.executables.protocols import ACLIB, IRACE, NO_LIMIT, OutputError, Report
+from rosterlab.targets.scenarios.space import ForeignSpace
 
 SOLUTION_VARIABLE = "ROSTERLAB_SOLUTION"
 _EVALUATOR_CHECKS = 3

@@ -11,14 +11,14 @@ from typing import Any
 from rosterlab.catalog.instance import Instance
 from rosterlab.contract import InputError, suggest
 from rosterlab.contract.errors import at_place
-from rosterlab.external import instance_lists as lists
-from rosterlab.external.irace_options import HARMLESS, HONOURED, ONLY_IN_4
-from rosterlab.external.irace_settings import read_settings
-from rosterlab.external.lines import read_lines
-from rosterlab.external.protocols import ACLIB, IRACE, TEMPLATES
-from rosterlab.external.scenario import Scenario, run_timeout
 from rosterlab.plugins.registry import EXTERNAL
 from rosterlab.storage.workspace import expanded
+from rosterlab.targets.executables.protocols import ACLIB, IRACE, TEMPLATES
+from rosterlab.targets.scenarios import instance_lists as lists
+from rosterlab.targets.scenarios.irace_options import HARMLESS, HONOURED, ONLY_IN_4
+from rosterlab.targets.scenarios.irace_settings import read_settings
+from rosterlab.targets.scenarios.lines import read_lines
+from rosterlab.targets.scenarios.scenario import Scenario, run_timeout
 
 log = logging.getLogger(__name__)
 

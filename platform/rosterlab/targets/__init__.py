@@ -1,0 +1,1 @@
+"""Other people's solvers: executables, other tuners' scenarios, and Python functions."""

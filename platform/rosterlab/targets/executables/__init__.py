@@ -1,0 +1,1 @@
+"""Calling an executable, and reading what it prints."""

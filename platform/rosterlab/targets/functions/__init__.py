@@ -1,0 +1,1 @@
+"""Python functions as solvers: their search spaces, fingerprints and modules."""
