@@ -13,6 +13,7 @@ FAMILIES = "rosterlab.families"
 SOLVERS = "rosterlab.solvers"
 #: The family of executables that score themselves. It has no data and no solver of its own.
 EXTERNAL = "external"
+_EXTERNAL_POINT = EntryPoint(EXTERNAL, "rosterlab.targets.instances:External", FAMILIES)
 
 
 @cache
@@ -55,9 +56,10 @@ def _local(reference: str, kind: type) -> Any:
 def find_family(name: str) -> Family:
     if ":" in name:
         return _local(name, Family)
-    if name not in _points(FAMILIES):
+    point = (_points(FAMILIES) | {EXTERNAL: _EXTERNAL_POINT}).get(name)
+    if point is None:
         raise InputError(f'there is no family "{name}". {suggest(name, family_names())}')
-    family: Family = _load(_points(FAMILIES)[name], Family)
+    family: Family = _load(point, Family)
     return family
 
 
