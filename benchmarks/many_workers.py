@@ -108,7 +108,9 @@ def measure(case: Case) -> str:
         kill=lambda actor: None,
     )
     node = {"NodeID": "stand-in", "Alive": True, "Resources": {"CPU": workers}}
-    staffing.ray = SimpleNamespace(nodes=lambda: [node], put=ray.put)
+    staffing.ray = SimpleNamespace(
+        nodes=lambda: [node], put=ray.put, get_runtime_context=ray.get_runtime_context
+    )
     lag, finish = [], Mirror.finish
 
     def timed_finish(mirror: Mirror, *arguments: Any) -> bool:

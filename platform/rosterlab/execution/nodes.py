@@ -1,9 +1,9 @@
 """The cluster's nodes: which of them are alive, and which are set aside for their faults."""
 
 import logging
+import socket
 import threading
 from collections.abc import Callable, Collection
-from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
@@ -34,31 +34,38 @@ class Fault(NamedTuple):
 class NodeList:
     """Ray's list of nodes. A thread asks for it, since the call hangs once the head is lost."""
 
-    def __init__(self, ask: Callable[[], list[dict[str, Any]]]) -> None:
-        self._ask, self._closed = ask, threading.Event()
+    def __init__(self, ask: Callable[[], list[dict[str, Any]]], head: str) -> None:
+        self._ask, self._head, self._closed = ask, head, threading.Event()
         #: The cores of each node that is alive and has any, by the node's id.
         self.cores: dict[str, int] = {}
         self.dead: set[str] = set()
+        self.is_head_lost = False
         self._silence = 0.0
         self._refresh()
         threading.Thread(target=self._keep_asking, daemon=True).start()
 
     def check_head(self, waited: float) -> None:
         self._silence += waited
-        if self._silence > _HEAD_PATIENCE:
+        self.is_head_lost |= self._silence > _HEAD_PATIENCE
+        if self.is_head_lost:
             raise StudyError(
-                f"The cluster's head has not answered for {_HEAD_PATIENCE:.0f} s, so the study "
-                "stops. Finished runs are kept. Start Ray again on the head and its nodes, or "
-                "mend the connection to it, and give the same command to resume."
+                f"The cluster's head at {self._head} is lost, so the study stops. Finished runs "
+                "are kept. Start Ray again on the head and its nodes, or mend the connection to "
+                "it, and give the same command to resume."
             )
 
     def close(self) -> None:
         self._closed.set()
 
     def _keep_asking(self) -> None:
-        while not self._closed.wait(_ASK_EVERY):
-            with suppress(Exception):  # Whatever went wrong, the head has not answered.
+        host, _, port = self._head.rpartition(":")
+        while not (self._closed.wait(_ASK_EVERY) or self.is_head_lost):
+            try:
+                # Ray ends this process if its question reaches a head that has been restarted.
+                socket.create_connection((host.strip("[]"), int(port)), _HEAD_PATIENCE).close()
                 self._refresh()
+            except Exception as error:  # Whatever went wrong, the head has not answered.
+                self.is_head_lost |= isinstance(error, ConnectionRefusedError)
 
     def _refresh(self) -> None:
         nodes = self._ask()

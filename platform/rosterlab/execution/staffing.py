@@ -37,7 +37,8 @@ class Staffing:
         pack_files: Callable[[], bytes],
         on_fault: Callable[[Member, Fault], None],
     ) -> None:
-        self.actors, self.nodes, self.set_aside = Actors(), NodeList(ray.nodes), SetAside()
+        self.actors, self.set_aside = Actors(), SetAside()
+        self.nodes = NodeList(ray.nodes, ray.get_runtime_context().gcs_address)
         self.most_workers = most_workers or cluster.cores
         #: The workers that are ready and have no batch, with the longest idle first.
         self.idle: deque[Member] = deque()
@@ -111,7 +112,7 @@ class Staffing:
 
     def close(self) -> None:
         self.nodes.close()
-        for member in list(self.actors.members):
+        for member in [] if self.nodes.is_head_lost else list(self.actors.members):
             self.dismiss(member)
 
     @cached_property
