@@ -158,3 +158,27 @@ def test_run_says_what_has_changed(toys, shared_ray, cli):
         assert ("mine.py differs" in said) == (cost > 1)
     assert "The runs of the study toy are not reused" in said
     assert "numpy" in rosterlab.report("toy").read_text()
+
+
+@pytest.mark.parametrize("body", ["return pack.routes.COST", "from pack import routes"])
+def test_a_package_counts_if_a_function_reaches_it_through_a_part_of_its_own(body, monkeypatch):
+    Path("own/pack").mkdir(parents=True)
+    Path("own/pack/__init__.py").touch()
+    Path("own/pack/routes.py").write_text("COST = 1\ndef later():\n    import mysolver")
+    monkeypatch.syspath_prepend(Path("own").absolute())
+    scope, top = {"__name__": "__main__"}, "import pack.routes" if "return" in body else ""
+    try:
+        exec(f"{top}\ndef target(instance, seed):\n    {body}", scope)
+        dependencies = FunctionSolver("f", scope["target"], Space()).list_dependencies()
+    finally:
+        for name in ("pack", "pack.routes"):
+            sys.modules.pop(name, None)
+    assert [(found.name, found.identity) for found in dependencies] == [("My-Solver", "1.0")]
+
+
+def test_scripts_are_followed_to_any_depth():
+    files = {"inner.sh": "python3 ./last.py", "last.py": "import sched", "sched.py": ""}
+    for name, text in files.items():
+        Path(name).write_text(text)
+    found = runner_study("#!/bin/sh\nsh ./inner.sh").entries[0].dependencies
+    assert {Path(file.name).name for file in found} == {"run", *files}

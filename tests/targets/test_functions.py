@@ -78,7 +78,7 @@ def run_elsewhere(solver):
 
 
 def test_a_function_is_the_same_in_another_process_and_behaves_the_same():
-    show = "from rosterlab.targets.functions.fingerprints import Fingerprints as F; print(F().of(target))"
+    show = f"from {Fingerprints.__module__} import Fingerprints as F; print(F().of(target))"
     environment = os.environ | {"PYTHONHASHSEED": "5"}
     other = subprocess.check_output([sys.executable, "-c", CELL + show], env=environment)
     assert other.decode().strip() == Fingerprints().of(defined(CELL))

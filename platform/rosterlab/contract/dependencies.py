@@ -19,7 +19,9 @@ from rosterlab.contract.sources import Stamp, read_source, stamp_of
 
 #: In a solver's process, this variable names the folder with the copy of the driver's files.
 COPY_VARIABLE = "ROSTERLAB_SENT_FILES"
-_SYSTEM = ("/usr", "/bin", "/sbin", "/lib", "/lib64", "/etc", "/dev", "/proc", "/nix")
+_SYSTEM = ("/etc", "/dev", "/proc", "/nix")
+# Where a system or a Python environment keeps what is installed in it.
+_INSTALLED = ("bin", "sbin", "lib", "lib64", "libexec", "share")
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -136,8 +138,10 @@ def is_environment(folder: Path) -> bool:
 
 def is_installed(path: Path) -> bool:
     """An installed program needs more than its one file, so a node must have its own."""
-    roots = (*_SYSTEM, sys.base_prefix)
-    return any(map(path.is_relative_to, roots)) or any(map(is_environment, path.parents))
+    prefixes = [*map(Path, ("/", "/usr", "/usr/local", sys.base_prefix))]
+    prefixes += filter(is_environment, path.parents)
+    folders = [*map(Path, _SYSTEM), *(prefix / name for prefix in prefixes for name in _INSTALLED)]
+    return any(map(path.is_relative_to, folders))
 
 
 def received(word: str) -> str:

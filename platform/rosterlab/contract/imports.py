@@ -65,8 +65,13 @@ class ImportWalk:
         is_name = all(part.isidentifier() for part in parts)
         is_new = (statement, beside) not in self._followed
         self._followed.add((statement, beside))
-        if not (is_name and is_new) or parts[0] in ("__main__", *sys.stdlib_module_names):
+        if not (is_name and is_new) or parts[0] == "__main__":
             return []
+        if parts[0] in sys.stdlib_module_names:
+            # A module beside a script comes before Python's own of that name.
+            return (
+                [(beside, f) for f in imported_files(statement, beside, beside)] if beside else []
+            )
         if parts[0] == _PLATFORM:
             return [place_of(module) for module in _homes(statement) & _LOADING]
 

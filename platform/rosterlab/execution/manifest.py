@@ -1,11 +1,14 @@
 """The manifest: all that a study's run keys stand for, and checking a machine against it."""
 
+import time
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 from rosterlab.contract.dependencies import Dependency
 from rosterlab.contract.sources import stamp_of
+
+_SEARCH_EVERY = 1.0
 
 
 class DifferenceError(Exception):
@@ -42,6 +45,7 @@ class Verifier:
         """Movable files are expected under the folder `copy`, if there is one."""
         self._copy = copy
         self._found: dict[Dependency, Dependency] = {}
+        self._next_search = 0.0
 
     def check(self, dependencies: Iterable[Dependency]) -> bool:
         """Raise a `DifferenceError` unless all are as expected.
@@ -50,9 +54,16 @@ class Verifier:
         but may have been wrong in between.
         """
         was_written = False
+        # What is absent has no file to watch, so it is looked for again now and then.
+        if seeks_absent := time.monotonic() > self._next_search:
+            self._next_search = time.monotonic() + _SEARCH_EVERY
         for expected in dependencies:
             last = self._found.get(expected)
-            if last is not None and stamp_of(last.path) == last.stamp:
+            if (
+                last is not None
+                and stamp_of(last.path) == last.stamp
+                and (last.stamp or not seeks_absent)
+            ):
                 continue
             found = (last or self._placed(expected)).found_here()
             if found.identity != expected.identity:

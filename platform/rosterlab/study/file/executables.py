@@ -11,7 +11,7 @@ from rosterlab.storage.workspace import expanded
 from rosterlab.study.file.spec import SolverSpec
 from rosterlab.targets.executables.protocols import TEMPLATES, check_template
 from rosterlab.targets.executables.runner import Invocation, Runner
-from rosterlab.targets.executables.scripts import executable_dependencies
+from rosterlab.targets.executables.scripts import executable_dependencies, is_interpreter
 from rosterlab.targets.scenarios.irace import read_configurations, read_forbidden, read_parameters
 from rosterlab.targets.scenarios.pcs import is_pcs, read_pcs
 
@@ -55,6 +55,7 @@ def make_runner(given: SolverSpec, family: Family, beside: Path) -> Executable:
         raise InputError(
             f"the runner is to start in {located(given.folder)}, which is not a folder."
         )
+    files = [file for file in files if not is_interpreter(file.name)]
     files += map(located, given.depends_on)
     fixed = [located(name) for name in given.depends_on if name.startswith(("/", "~"))]
     dependencies = executable_dependencies(how.command, files, fixed, how.folder)

@@ -36,20 +36,19 @@ def executable_dependencies(
     The command starts in `folder`. A file that it reaches by an absolute path, as it does the
     `fixed` ones, must be at that path on a node. Any other can be sent there.
     """
-    scripts = {file: list(_words(file)) for file in files if not _is_interpreter(file.name)}
-    words = [*command[:1], *(word for found in scripts.values() for word in found)]
-    paths = dict.fromkeys(scripts)
-    for script, found in scripts.items():
-        places = (
-            base / expanded(w) for w in found if _is_path(w) for base in (folder, script.parent)
-        )
-        paths |= dict.fromkeys(_normal(path) for path in places if _is_program(path))
+    paths, words = list(dict.fromkeys(files)), list(command[:1])
+    # The list grows with the programs that are found, and those are read in their turn.
+    for script in paths:
+        words += (found := list(_words(script)))
+        for word in filter(_is_path, found):
+            places = {_normal(base / expanded(word)): None for base in (folder, script.parent)}
+            paths += [path for path in places if path not in paths and _is_program(path)]
 
-    packages, modules = _python_imports(command, words, list(paths), folder)
+    packages, modules = _python_imports(command, words, paths, folder)
     # A module from anywhere but beside a script is found through a path of the node's own.
     homes = (folder, *(path.parent for path in paths))
     fixed = [*fixed, *(file for file in modules if not any(map(file.is_relative_to, homes)))]
-    paths |= dict.fromkeys(modules)
+    paths += [module for module in modules if module not in paths]
 
     anchors = [word for word in words[1:] if _is_anchor(word)] + list(map(str, fixed))
     on_path = [w for w in words if "/" not in w and _is_program(Path(shutil.which(w) or ""))]
@@ -81,7 +80,7 @@ def _words(script: Path) -> Iterator[str]:
     known = {"HOME": "~"}
     for whole in text.splitlines():
         if whole.startswith("#!"):
-            yield from filter(_is_interpreter, _WORD.findall(whole))
+            yield from filter(is_interpreter, _WORD.findall(whole))
         if whole.lstrip().startswith("#"):
             continue
         line = _VARIABLE.sub(lambda name: known.get(name[1], "."), _OWN_FOLDER.sub(".", whole))
@@ -129,11 +128,11 @@ def _is_path(word: str) -> bool:
     return "/" in word or Path(word).suffix.lower() in _CODE
 
 
-def _is_interpreter(word: str) -> bool:
+def is_interpreter(word: str) -> bool:
     return _INTERPRETER.fullmatch(Path(word).name) is not None
 
 
 def _is_program(path: Path) -> bool:
     runs = os.access(path, os.X_OK) or path.suffix.lower() in _CODE
-    is_own = not _SYSTEM.match(str(path)) and not _is_interpreter(path.name)
+    is_own = not _SYSTEM.match(str(path)) and not is_interpreter(path.name)
     return runs and is_own and os.path.isfile(path) and os.access(path, os.R_OK)  # noqa: PTH113

@@ -12,6 +12,7 @@ import os
 import sys
 from collections.abc import Iterator
 from contextlib import suppress
+from itertools import pairwise
 from pathlib import Path
 from types import CodeType, FunctionType, ModuleType
 from typing import Any, TypeVar
@@ -150,8 +151,11 @@ class Fingerprints:
         yield {name: function.__globals__[name] for name in used}
         # Where a module is imported by its name as text, any text may be that name.
         by_text = any(step.argval in ("import_module", "__import__") for step in steps)
-        for step in steps:
-            if step.opname == "IMPORT_NAME" or (by_text and isinstance(step.argval, str)):
+        for before, step in pairwise(step for step in steps if step.opname != "EXTENDED_ARG"):
+            if step.opname == "IMPORT_NAME":
+                for name in before.argval if isinstance(before.argval, tuple) else [""]:
+                    self.modules.add(f"{step.argval}.{name}".rstrip(".*"))
+            elif by_text and isinstance(step.argval, str):
                 self.modules.add(step.argval)
         if function.__globals__.get("__package__") and any(
             step.opname == "IMPORT_NAME" and steps[at - 2].argval for at, step in enumerate(steps)

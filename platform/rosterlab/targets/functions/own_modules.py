@@ -101,7 +101,9 @@ class OwnModules:
     def installed(self) -> list[Dependency]:
         """What the modules that were met import, and a node must have for itself."""
         walk = ImportWalk()
-        for name in sorted(self._met):
+        # A package's loaded parts can be reached through it, with no import in the function.
+        loaded = {name for name in sys.modules.copy() if self._is_own.get(name.partition(".")[0])}
+        for name in sorted(self._met | loaded):
             walk.add_import(name)
         sent = {name for files in self.sources.values() for name in files}
         return [dependency for dependency in walk.dependencies if dependency.name not in sent]
