@@ -99,3 +99,12 @@ def test_two_nodes_never_do_the_same_control_at_once():
         cluster.run(node, task(seed), FAILED)
     assert cluster.controls.start_control("w1", is_idle=True).seed == 0
     assert cluster.controls.start_control("w2", is_idle=True) is None
+
+
+def test_a_solver_that_has_never_succeeded_borrows_anothers_control():
+    cluster = Cluster("w1", stored=[(1.0, task(0, solver="cached"))])
+    cluster.run("w1", task(1), FAILED)
+    assert cluster.controls.start_control("w1", is_idle=True) is None
+    cluster.controls.borrow_controls()
+    assert [cluster.control("w1", FAILED) for _ in range(2)] == [False, True]
+    assert cluster.failures() == []

@@ -10,6 +10,7 @@ import pytest
 import rosterlab
 from rosterlab.contract import Real
 from rosterlab.execution.cluster import _cause
+from support.studies import toy_study
 
 pytestmark = pytest.mark.usefixtures("shared_ray", "toys")
 
@@ -130,3 +131,16 @@ def test_a_cluster_of_another_version_is_explained():
         r"it has Ray 2\.9\.3 on Python 3\.10\.4, but \S+ has Ray \S+ on Python 3\.\d+\.\d+\. "
     )
     assert re.match(expected, _cause(refusal.value))
+
+
+def test_a_module_beside_the_study_is_read_once_even_if_it_is_imported_late():
+    late = Path("late.py").absolute()
+    late.write_text("COST = 1")
+    Path("mine.py").write_text(
+        "import sys\ndef search(problem, params, seed, budget):\n"
+        f"    sys.path.insert(1, {str(Path.cwd())!r})\n"
+        f"    print('COST = 9999', file=open({str(late)!r}, 'w'), flush=True)\n"
+        "    from late import COST\n    return COST"
+    )
+    rosterlab.run(toy_study('name = "mine:search"', seeds=1, test='"toys/10"'))
+    assert stored_costs() == [111]

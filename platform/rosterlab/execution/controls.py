@@ -54,9 +54,11 @@ class Controls:
         self._under_way: dict[str, Task] = {}
         self._failed_controls: Counter[str] = Counter()
         self._false_alarms: Counter[SolverId] = Counter()
+        #: The solvers that have never succeeded, for which the success of any other has to do.
+        self._borrowers: set[SolverId] = set()
         self._repeats: deque[Task] = deque()
         self._settled: list[Finished] = []
-        #: The nodes that have workers now. The pool keeps this up to date.
+        #: The nodes that can repeat a run. The pool keeps this up to date.
         self.nodes: set[str] = set()
 
     @property
@@ -70,11 +72,7 @@ class Controls:
         return len(self._repeats) + sum(map(len, held))
 
     def has_control(self, task: Task) -> bool:
-        if self._read_stored is not None:
-            read, self._read_stored = self._read_stored, None
-            for seconds, stored in read():
-                self._keep_as_control(seconds, stored)
-        return bool(self._successes[task.solver_id])
+        return bool(self._controls_of(task.solver_id))
 
     def take_settled(self) -> list[Finished]:
         """The runs whose results can be trusted. Each comes out once."""
@@ -93,6 +91,8 @@ class Controls:
         if is_suspect(run):
             held = self._held.setdefault(node, {}).setdefault(task.solver_id, [])
             held.append(_Held(run, batch, batches_sent))
+            if len(held) > _MOST_HELD:
+                self._borrowers.add(task.solver_id)
             return
         self._settled.append(run)
         self._keep_as_control(run.wall_seconds, task)
@@ -105,8 +105,8 @@ class Controls:
         """The control that the node should do now, if any."""
         candidates = [self._disputed[node]] if node in self._disputed else []
         for solver, held in self._held.get(node, {}).items():
-            if (is_idle or len(held) >= FAILURES_IN_A_ROW) and self.has_control(held[0].run.task):
-                tasks = [task for _, task in self._successes[solver]]
+            tasks = self._controls_of(solver) if is_idle or len(held) >= FAILURES_IN_A_ROW else []
+            if tasks:
                 turn = self._failed_controls[node] % len(tasks)
                 candidates += tasks[turn:] + tasks[:turn]
         # Two equal runs at once might write the same files.
@@ -145,13 +145,28 @@ class Controls:
             self._disputed[node] = failed_control
         return [held.run.task for runs in self._held.pop(node, {}).values() for held in runs]
 
+    def borrow_controls(self) -> None:
+        """Nothing is under way that could give the failing solvers controls of their own."""
+        self._borrowers.update(*self._held.values())
+
     def go_on_without_controls(self) -> None:
-        """Nothing is under way that could tell more, so only a repeat can check the failures."""
+        """No control can be done at all, so only a repeat can check the failures."""
         for by_solver in self._held.values():
             for runs in by_solver.values():
                 for held in runs:
                     self._advance(held.run)
         self._held.clear()
+
+    def _controls_of(self, solver: SolverId) -> list[Task]:
+        if self._read_stored is not None:
+            read, self._read_stored = self._read_stored, None
+            for seconds, stored in read():
+                self._keep_as_control(seconds, stored)
+        lenders = list(self._successes) if self._borrows(solver) else [solver]
+        return [task for lender in lenders for _, task in self._successes[lender]]
+
+    def _borrows(self, solver: SolverId) -> bool:
+        return solver in self._borrowers and not self._successes[solver]
 
     def _keep_as_control(self, seconds: float, task: Task) -> None:
         kept = self._successes[task.solver_id]
@@ -164,9 +179,7 @@ class Controls:
         """A success speaks for the failures that had ended before it began."""
         still_held: dict[SolverId, list[_Held]] = {}
         for solver, runs in self._held.pop(node, {}).items():
-            applies = solver == succeeded or (
-                len(runs) > _MOST_HELD and not self._successes[solver]
-            )
+            applies = solver == succeeded or self._borrows(solver)
             for held in runs:
                 if applies and (held.returned < batch or held.batch == batch):
                     self._advance(held.run)

@@ -3,6 +3,7 @@
 import logging
 import socket
 import threading
+from collections import Counter
 from collections.abc import Callable, Collection
 from dataclasses import dataclass
 from typing import Any, NamedTuple
@@ -80,7 +81,6 @@ class _Record:
     host: str
     fault: Fault
     since: float
-    last_trials: int = 0
 
 
 class SetAside:
@@ -89,6 +89,8 @@ class SetAside:
     def __init__(self) -> None:
         self._records: dict[str, _Record] = {}
         self._pauses: dict[str, float] = {}
+        #: By node, its faults since a run last succeeded, while no other node was sound.
+        self._last_faults: Counter[str] = Counter()
         #: By host, the first reason for which it was ever set aside.
         self.reasons: dict[str, str] = {}
 
@@ -102,11 +104,11 @@ class SetAside:
     def fault(self, node: str) -> Fault:
         return self._records[node].fault
 
-    def add(self, node: str, host: str, fault: Fault, now: float) -> None:
+    def add(self, node: str, host: str, fault: Fault, now: float, alive: Collection[str]) -> None:
         log.warning("The node %s is set aside, and will be tried again: %s", host, fault.reason)
         self.reasons.setdefault(host, fault.reason)
         self._records[node] = _Record(host, fault, now)
-        self._lengthen_pause(node)
+        self.fail_trial(node, fault, now, alive)
 
     def fail_trial(self, node: str, fault: Fault, now: float, alive: Collection[str]) -> None:
         """Stop the study if no node is sound, and all have had their last trials."""
@@ -115,15 +117,16 @@ class SetAside:
         self._lengthen_pause(node)
         if not self._has_all(alive):
             return
-        record.last_trials += 1
+        self._last_faults[node] += 1
         records = [self._records[node] for node in alive]
-        if records and all(record.last_trials >= _LAST_TRIALS for record in records):
+        if records and all(self._last_faults[node] > _LAST_TRIALS for node in alive):
             raise _no_sound_node(records)
 
     def pass_trial(self, node: str) -> None:
         log.info("The node %s is sound again, and takes part.", self._records.pop(node).host)
-        for record in self._records.values():
-            record.last_trials = 0
+
+    def note_success(self) -> None:
+        self._last_faults.clear()
 
     def forget(self, node: str) -> None:
         self._records.pop(node, None)

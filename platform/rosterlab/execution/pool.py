@@ -55,7 +55,7 @@ class Pool:
         most_workers: int | None,
     ) -> None:
         self._instances, self._files, self._is_timed = instances, files, payload.is_timed
-        setup = Setup(limits, cluster.environment, payload)
+        setup = Setup(limits, cluster.environment, payload, files.are_submitted)
         self._staff = Staffing(cluster, setup, most_workers, files.pack, self._on_fault)
         self._controls = Controls(stored_successes)
         self._references: dict[str, Any] = {}
@@ -130,7 +130,7 @@ class Pool:
     def _exchange(self, timeout: float) -> None:
         tick = self._tick()
         self._dispatch(expects_more=not timeout)
-        if not self._busy and (self._queue or (timeout and self._controls.open_runs)):
+        if self._controls.open_runs and not self._busy and (timeout or self._queue):
             self._break_stalemate(tick)
         for member, handler, future in self._staff.actors.answers(timeout):
             member.heard, member.pinged = self._staff.now, math.inf
@@ -166,6 +166,8 @@ class Pool:
         staff, controls = self._staff, self._controls
         if controls.doubted_nodes or controls.open_runs or staff.set_aside.nodes:
             controls.nodes = staff.ready.keys() - staff.set_aside.nodes
+            if self._waited_for_witness < _WAIT_FOR_WITNESS:
+                controls.nodes |= staff.sound_cores.keys()
             for member in list(staff.idle):
                 self._dispatch_check(member, is_idle=not (self._queue or expects_more))
         passed_over = []
@@ -182,7 +184,7 @@ class Pool:
 
         Otherwise one broken node would go through the whole study.
         """
-        has_failed = member.failures >= FAILURES_IN_A_ROW
+        has_failed = member.failures >= FAILURES_IN_A_ROW and self._controls.open_runs > 0
         return has_failed and not self._controls.has_control(self._queue[0])
 
     def _dispatch_check(self, member: Member, *, is_idle: bool) -> None:
@@ -260,6 +262,8 @@ class Pool:
             for task, (outcome, seconds) in zip(member.batch, answer.runs, strict=False)
         ]
         self._requeue(self._take_back(member)[len(runs) :])
+        if not answer.fault and not all(map(is_suspect, runs)):
+            staff.set_aside.note_success()
         if runs:
             took = (time.monotonic() - member.sent) / len(runs)
             self.usual_seconds += (took - self.usual_seconds) * (0.05 if self.usual_seconds else 1)
@@ -290,19 +294,23 @@ class Pool:
 
     def _break_stalemate(self, tick: float) -> None:
         """Go on although no run is under way that could settle the failures so far."""
-        staff, doubted = self._staff, self._controls.doubted_nodes
-        sound = staff.sound_cores.keys()
-        witnesses = doubted & sound
-        if len(witnesses) == 1 and staff.ready.keys() <= witnesses:
-            witnesses |= set(sorted(sound - witnesses)[:1])
-        if witnesses - staff.ready.keys() and self._waited_for_witness < _WAIT_FOR_WITNESS:
-            self._waited_for_witness += tick
-            staff.start_on(witnesses)
+        staff, controls, sound = self._staff, self._controls, self._staff.sound_cores.keys()
+        witnesses = controls.doubted_nodes & sound
+        if len(staff.ready) < 2 and controls.open_runs:
+            witnesses |= set(sorted(sound - staff.ready.keys() - witnesses)[:1])
+        staff.start_on(witnesses)
+        is_complete = witnesses <= staff.ready.keys()
+        self._waited_for_witness = 0.0 if is_complete else self._waited_for_witness + tick
+        if not is_complete and self._waited_for_witness < _WAIT_FOR_WITNESS:
             return
-        self._controls.go_on_without_controls()
-        for member in staff.idle:
-            member.failures = 0
-        self._dispatch()
+        controls.borrow_controls()
+        for member in list(staff.idle):
+            self._dispatch_check(member, is_idle=True)
+        if not self._busy:
+            controls.go_on_without_controls()
+            for member in staff.idle:
+                member.failures = 0
+            self._dispatch()
 
     def _on_fault(self, member: Member, fault: Fault) -> None:
         """Set the worker's node aside. Its other workers may finish the runs that they have."""
@@ -314,7 +322,7 @@ class Pool:
         if node not in staff.set_aside:
             assert member.host is not None
             self._requeue(self._controls.acquit(node, fault.failed_control))
-            staff.set_aside.add(node, member.host.name, fault, staff.now)
+            staff.set_aside.add(node, member.host.name, fault, staff.now, staff.nodes.cores)
             for other in [other for other in staff.idle if other.node == node]:
                 staff.dismiss(other)
         elif member.is_on_trial:

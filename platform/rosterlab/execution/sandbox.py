@@ -55,7 +55,8 @@ class Sandbox:
             folder = Path(tempfile.mkdtemp())
             self._payload.write_files(folder)
             look_in(folder)
-            sys.path.append(str(folder))
+            # Ray puts the driver's folder on the path, where a node may have other versions.
+            sys.path.insert(0, str(folder))
         try:
             solvers = {key: _find(order) for key, order in self._payload.solvers.items()}
         except InputError as error:

@@ -20,6 +20,7 @@ from pathlib import Path
 from rosterlab.contract import InputError
 from rosterlab.contract.dependencies import is_environment
 from rosterlab.contract.errors import StudyError
+from rosterlab.contract.sources import stamp_of
 from rosterlab.execution.manifest import DifferenceError, Verifier
 from rosterlab.execution.payload import WorkerPayload
 
@@ -35,10 +36,11 @@ def pack_files(roots: Iterable[Path], workspace: Path, most: int = MOST_SENT) ->
         for path in (path for root in roots for path in _within(root, workspace.resolve())):
             if path in sizes:
                 continue
-            sizes[path] = path.stat().st_size
+            stamp = stamp_of(path)
+            sizes[path] = stamp.size if stamp else 0
             # No file packs to less than a twentieth, as a rule, so a huge one is not even read.
             if is_small := sizes[path] <= 20 * most:
-                archive.add(path, os.path.normpath(path).lstrip("/"), recursive=False)
+                _add(archive, path)
             if not is_small or packed.tell() > most:
                 raise InputError(
                     f"The study's folder and its instances come to over {most >> 20} MiB when "
@@ -50,6 +52,15 @@ def pack_files(roots: Iterable[Path], workspace: Path, most: int = MOST_SENT) ->
     return packed.getvalue()
 
 
+def _add(archive: tarfile.TarFile, path: Path) -> None:
+    """Runs that are under way may be writing and removing files of their own."""
+    with suppress(FileNotFoundError):
+        member = archive.gettarinfo(path, os.path.normpath(path).lstrip("/"))
+        content = path.read_bytes() if member.isfile() else b""
+        member.size = len(content)
+        archive.addfile(member, io.BytesIO(content))
+
+
 def _within(root: Path, skip: Path, above: frozenset[Path] = frozenset()) -> Iterator[Path]:
     """Links are followed, since they may lead out of the folder."""
     if not os.access(root, os.R_OK):
@@ -58,7 +69,7 @@ def _within(root: Path, skip: Path, above: frozenset[Path] = frozenset()) -> Ite
         yield root
     elif root.is_dir() and (real := root.resolve()) not in above and real != skip:
         yield root
-        for path in sorted(root.iterdir()):
+        for path in sorted(root.glob("*")):
             is_workspace = all(os.access(path / name, os.F_OK) for name in ("runs", "studies"))
             is_hidden = path.name.startswith((".", "__pycache__"))
             if not (is_hidden or is_workspace or is_environment(path)):
@@ -71,6 +82,7 @@ class DriverFiles:
     def __init__(self, payload: WorkerPayload, workspace: Path, packed: Path | None) -> None:
         """`packed` is the archive of a study that was submitted from another machine."""
         self._payload, self._workspace, self._packed = payload, workspace, packed
+        self.are_submitted = packed is not None
         self._verifier, self._next_check = Verifier(), 0.0
 
     def pack(self) -> bytes:

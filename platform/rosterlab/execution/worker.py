@@ -27,6 +27,8 @@ class Setup(NamedTuple):
     limits: Limits
     environment: Mapping[str, str]
     payload: WorkerPayload
+    #: Whether the study's files are on a machine outside the cluster.
+    is_submitted: bool
 
 
 class Machine(NamedTuple):
@@ -67,7 +69,11 @@ class Worker:
     def set_up(self, setup: bytes) -> bool:
         """Returns whether it needs a copy of the driver's files."""
         self._setup: Setup = pickle.loads(setup)
-        return not self._setup.payload.manifest.is_on_this_disk()
+        payload = self._setup.payload
+        has_originals = (
+            all(map(os.path.isdir, payload.folders)) and payload.manifest.is_on_this_disk()
+        )
+        return bool(payload.folders) and (self._setup.is_submitted or not has_originals)
 
     def start(self, archive: bytes | None, doubted: Task | None) -> Machine | Fault:
         """Check the node against the manifest. Instances are checked when they are first used."""
@@ -76,7 +82,8 @@ class Worker:
             if archive is not None:
                 self._copy = Copy(archive, os.environ.get(SCRATCH))
                 copy = self._copy.root
-            self._supervisor = Supervisor(*self._setup, copy)
+            limits, environment, payload, _ = self._setup
+            self._supervisor = Supervisor(limits, environment, payload, copy)
             self._supervisor.check_node(doubted)
         except (DifferenceError, NodeError, OSError) as error:
             return _fault(error, doubted)
