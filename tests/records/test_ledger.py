@@ -6,7 +6,7 @@ import pyarrow.parquet as pq
 import pytest
 
 from rosterlab import InputError
-from rosterlab.records.ledger import SCHEMA, Ledger
+from rosterlab.records.ledger import ADDED, SCHEMA, Ledger
 
 
 @pytest.fixture
@@ -59,8 +59,20 @@ def test_one_damaged_part_costs_its_own_runs_only(ledger, caplog):
 
 
 def test_a_newer_format_is_refused_and_left_alone(ledger):
-    newer = pa.Table.from_pylist([{"id": 7}], SCHEMA.with_metadata({"rosterlab.format": "2"}))
+    newer = pa.Table.from_pylist([{"id": 7}], SCHEMA.with_metadata({"rosterlab.format": "3"}))
     pq.write_table(newer, ledger.folder / "newer.parquet")
-    with pytest.raises(InputError, match="format version 2"):
+    with pytest.raises(InputError, match="format version 3"):
         objectives(ledger)
     assert (ledger.folder / "newer.parquet").exists()
+
+
+def test_a_part_of_the_first_format_is_read_and_merged_with_nulls_for_the_new_columns(ledger):
+    old = pa.Table.from_pylist([{"id": 7}], SCHEMA).drop_columns([field.name for field in ADDED])
+    pq.write_table(
+        old.replace_schema_metadata({"rosterlab.format": "1"}), ledger.folder / "a.parquet"
+    )
+    ledger.append([{"id": 8, "metrics": "{}"}])
+    for _ in range(2):
+        assert ledger.by_id(np.array([7, 8]), ["metrics"])["metrics"].to_pylist() == [None, "{}"]
+        ledger.compact(above=1)
+    assert len(list(ledger.folder.rglob("*.parquet"))) == 1

@@ -70,10 +70,10 @@ def test_mlflow_is_filled_from_it_and_its_study_file_runs_again(workspace, share
 def test_a_newer_format_is_refused_by_name_and_left_as_it_is(pattern, opening, workspace):
     (file,) = workspace.root.glob(pattern)
     if file.suffix == ".json":
-        file.write_text(json.dumps(json.loads(file.read_text()) | {"format": 2}))
+        file.write_text(json.dumps(json.loads(file.read_text()) | {"format": 3}))
     else:
-        pq.write_table(pq.read_table(file).replace_schema_metadata({"rosterlab.format": "2"}), file)
+        pq.write_table(pq.read_table(file).replace_schema_metadata({"rosterlab.format": "3"}), file)
     written = file.read_bytes()
-    with pytest.raises(rosterlab.InputError, match=f"{file.name} has format version 2"):
+    with pytest.raises(rosterlab.InputError, match=f"{file.name} has format version 3"):
         opening()
     assert file.read_bytes() == written

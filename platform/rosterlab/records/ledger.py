@@ -21,6 +21,8 @@ from rosterlab.storage.parquet import DamagedFileError, read_parquet, write_parq
 
 log = logging.getLogger(__name__)
 
+#: The columns that format version 1 lacks.
+ADDED = [pa.field(name, pa.string()) for name in ("metrics", "stdout", "stderr")]
 SCHEMA = pa.schema(
     [
         # A key has several rows if a failed run was tried again, so studies refer to rows by id.
@@ -50,6 +52,7 @@ SCHEMA = pa.schema(
         ("host", pa.string()),
         ("versions", pa.string()),
         ("finished", pa.timestamp("ms", "UTC")),
+        *ADDED,
     ]
 )
 _SMALL_BYTES = 2 * 2**20
@@ -85,7 +88,7 @@ class Ledger:
             tables = {}
             for part in small:
                 try:
-                    tables[part] = read_parquet(part, SCHEMA.names)
+                    tables[part] = read_parquet(part, SCHEMA.names, ADDED)
                 except DamagedFileError as error:
                     self._set_aside(part, error)
             if tables:
@@ -105,6 +108,15 @@ class Ledger:
             if part not in self._ids:
                 self._ids[part] = read_parquet(part, ["id"])["id"].to_numpy()
             return is_among(self._ids[part], wanted)
+
+        return self._read(choose, columns, check_all=False)
+
+    def by_key(self, start: str, columns: Sequence[str]) -> pa.Table:
+        """The runs whose keys start with these characters."""
+
+        def choose(part: Path) -> np.ndarray:
+            keys = read_parquet(part, ["run_key"])["run_key"]
+            return np.asarray(pc.starts_with(keys, start).fill_null(False).to_numpy())
 
         return self._read(choose, columns, check_all=False)
 
@@ -131,7 +143,7 @@ class Ledger:
                 try:
                     chosen = choose(part)
                     if chosen.any():
-                        rows = read_parquet(part, SCHEMA.names if check_all else names)
+                        rows = read_parquet(part, SCHEMA.names if check_all else names, ADDED)
                         tables.append(rows.select(names).filter(chosen))
                 except OSError as error:
                     # NFS calls a part stale that another machine has merged away.

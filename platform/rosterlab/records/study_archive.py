@@ -6,7 +6,7 @@ import zipfile
 from pathlib import Path
 
 from rosterlab.contract import InputError
-from rosterlab.records.ledger import SCHEMA, Ledger, is_among
+from rosterlab.records.ledger import ADDED, SCHEMA, Ledger, is_among
 from rosterlab.records.revision import LISTING_FILE, MANIFEST, PROGRESS, Revision
 from rosterlab.records.study_folder import PICTURES, PRODUCTS, TUNING, StudyFolder
 from rosterlab.storage.files import write_whole
@@ -47,7 +47,7 @@ def unpack(workspace: Workspace, data: bytes) -> Revision:
             write_whole(theirs.folder / name, archive.read(name))
         folder, ledger = StudyFolder(workspace, theirs.manifest.name), Ledger(workspace.ledger)
         with folder.claim():
-            runs = read_parquet(theirs.folder / _RUNS, SCHEMA.names)
+            runs = read_parquet(theirs.folder / _RUNS, SCHEMA.names, ADDED)
             ids = runs["id"].to_numpy()
             new = runs.filter(~is_among(ids, ledger.by_id(ids, [])["id"].to_numpy()))
             if len(new):

@@ -27,13 +27,22 @@ def write_parquet(path: Path, *row_groups: pa.Table) -> None:
             writer.write_table(rows)
 
 
-def read_parquet(path: Path, columns: Sequence[str] | None = None) -> pa.Table:
+def read_parquet(
+    path: Path, columns: Sequence[str] | None = None, added: Sequence[pa.Field] = ()
+) -> pa.Table:
+    """The columns that a later format has `added` are null in a file that lacks them."""
     try:
         with pq.ParquetFile(path, page_checksum_verification=True) as file:
             check_version(file.schema_arrow, path)
-            for missing in set(columns or ()) - set(file.schema_arrow.names):
-                raise DamagedFileError(f"{path} is damaged: it has no column {missing}.")
-            return file.read(columns, use_threads=False).replace_schema_metadata()
+            stored = file.schema_arrow.names
+            wanted = list(stored if columns is None else columns)
+            nulls = [field for field in added if field.name in wanted and field.name not in stored]
+            if missing := set(wanted) - {*stored, *(field.name for field in nulls)}:
+                raise DamagedFileError(f"{path} is damaged: it has no column {min(missing)}.")
+            table = file.read([name for name in wanted if name in stored], use_threads=False)
+            for field in nulls:
+                table = table.append_column(field, pa.nulls(file.metadata.num_rows, field.type))
+            return table.select(wanted).replace_schema_metadata()
     except (pa.ArrowException, OSError, UnicodeError) as error:
         # An error of the system, such as a missing file, has a number; one of the content has none.
         if isinstance(error, MemoryError) or getattr(error, "errno", None):

@@ -9,8 +9,9 @@ from rosterlab.contract.errors import InputError
 
 PathLike = str | os.PathLike[str]
 
-#: The version of every stored format: datasets, ledger parts and study folders.
-FORMAT_VERSION = 1
+#: The version of every stored format: datasets, ledger parts and study folders. All
+#: earlier versions are read too.
+FORMAT_VERSION = 2
 _NAME = re.compile(r"\w([\w .+=&,()-]{0,78}[\w)])?")
 
 
@@ -73,8 +74,8 @@ def checked_name(name: str, kind: str) -> str:
 
 
 def check_format(version: object, path: Path) -> None:
-    if str(version) != str(FORMAT_VERSION):
+    if str(version) not in map(str, range(1, FORMAT_VERSION + 1)):
         raise InputError(
-            f"{path} has format version {version}, but this rosterlab reads version "
+            f"{path} has format version {version}, but this rosterlab reads versions up to "
             f"{FORMAT_VERSION}. Upgrade rosterlab to open it."
         )
