@@ -2,7 +2,11 @@
 
 import json
 import math
+import os
 import time
+import traceback
+from collections.abc import Mapping
+from contextlib import suppress
 from dataclasses import dataclass, field
 from enum import StrEnum
 from typing import Any
@@ -14,6 +18,7 @@ from rosterlab.contract.space import Params
 from rosterlab.contract.tables import Tables
 
 _TRACE_POINTS = 128
+_TRACEBACK_END = 32_000
 
 
 class Status(StrEnum):
@@ -38,7 +43,9 @@ class Outcome:
     objective: float | None = None
     feasible: bool = False
     violations: dict[str, int] = field(default_factory=dict)
+    #: The family's figures alone, and all metrics, which include them.
     figures: dict[str, float] = field(default_factory=dict)
+    metrics: dict[str, float] = field(default_factory=dict)
     bound: float | None = None
     seconds: float = 0.0
     prepare_seconds: float = 0.0
@@ -46,6 +53,9 @@ class Outcome:
     trace: list[tuple[int, float, float]] = field(default_factory=list)
     solution: str | None = None
     error: str | None = None
+    #: None if the run's output is not kept.
+    stdout: str | None = None
+    stderr: str | None = None
 
 
 @dataclass(frozen=True)
@@ -57,6 +67,44 @@ class Prepared:
     seconds: float
 
 
+def as_number(value: Any) -> float:
+    """Return NaN for anything that is not one number, and for text."""
+    with suppress(TypeError, ValueError, OverflowError, RuntimeError):
+        return math.nan if isinstance(value, str | bytes) else float(value)
+    return math.nan
+
+
+def as_metrics(values: Mapping[Any, Any]) -> dict[str, float]:
+    """Keep the values that are finite numbers."""
+    numbers = {str(name): as_number(value) for name, value in values.items()}
+    return {name: number for name, number in numbers.items() if name and math.isfinite(number)}
+
+
+def cpu_seconds() -> float:
+    """The CPU time of this process, and of the processes that it has waited for."""
+    times = os.times()
+    return time.process_time() + times.children_user + times.children_system
+
+
+def describe_exception(error: BaseException, params: Params, seed: int) -> str:
+    """The exception on a first line, and then its traceback from the solver's own code on."""
+    frames = error.__traceback__
+    while frames and frames.tb_frame.f_globals.get("__name__", "").startswith("rosterlab."):
+        frames = frames.tb_next
+    summary = traceback.format_exception_only(error)[-1 if isinstance(error, SyntaxError) else 0]
+    whole = "".join(traceback.format_exception(type(error), error, frames or error.__traceback__))
+    if len(whole) > 2 * _TRACEBACK_END:
+        whole = f"{whole[:_TRACEBACK_END]}\n[...]\n{whole[-_TRACEBACK_END:]}"
+    return f"{summary.strip()[:2000]}\nWith {params} and the seed {seed}:\n{whole}"
+
+
+def brief(error: str | None) -> str:
+    """A run's error for one of our messages, which must not look like a crash of our own."""
+    text = (error or "It found no solution.").replace("Traceback (most recent call last):\n", "")
+    lines = text.strip().splitlines()
+    return "\n".join(lines if len(lines) <= 24 else [*lines[:8], "  [...]", *lines[-15:]])
+
+
 def warm_up(family: Family, solver: Solver) -> None:
     """Run the solver briefly on the family's example, so that no run is charged for compiling."""
     example = family.example()
@@ -66,11 +114,10 @@ def warm_up(family: Family, solver: Solver) -> None:
 
 
 def prepare(solver: Solver, problem: Any, tables: Tables | None = None) -> Prepared:
-    # An executable is handed files, and writing them is our work, not its own.
-    if (write_files := getattr(solver, "write_files", None)) is not None:
-        return Prepared(problem, write_files(problem, tables), 0.0)
+    stage = solver.capabilities.stage
+    staged = stage(problem, tables) if stage and tables is not None else problem
     start = time.process_time()
-    value = solver.prepare(problem)
+    value = solver.prepare(staged)
     return Prepared(problem, value, time.process_time() - start)
 
 
@@ -85,6 +132,7 @@ def measure(
         "seconds": seconds,
         "prepare_seconds": prepared.seconds,
         "iterations": int(result.iterations),
+        "metrics": as_metrics(result.metrics),
         "bound": float(result.bound)
         if result.bound is not None and math.isfinite(result.bound)
         else None,
@@ -106,6 +154,7 @@ def measure(
     trace = [(int(step), float(when), float(value)) for step, when, value in result.trace]
     if not trace or not math.isclose(trace[-1][2], objective, abs_tol=1e-6):
         trace.append((effort["iterations"], seconds, objective))
+    effort["metrics"] |= as_metrics(verdict.figures)
     return Outcome(
         objective=objective,
         feasible=verdict.feasible,

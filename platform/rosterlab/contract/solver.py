@@ -1,8 +1,9 @@
 """What a solver is, and what it returns."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field
+from pathlib import Path
 from typing import Any
 
 from rosterlab.contract.budget import Budget
@@ -10,6 +11,7 @@ from rosterlab.contract.dependencies import Dependency
 from rosterlab.contract.imports import dependencies_of
 from rosterlab.contract.sources import source_hash
 from rosterlab.contract.space import Params, Space
+from rosterlab.contract.tables import Tables
 
 
 @dataclass(frozen=True)
@@ -30,6 +32,8 @@ class Result:
         A proven lower bound.
     seconds : float or None
         Replaces the measured CPU time, for a solver that works in another process.
+    metrics : mapping of str to float
+        Whatever else the run has measured, by name. They are stored with the run.
     """
 
     solution: Any
@@ -38,6 +42,38 @@ class Result:
     trace: Sequence[Sequence[float]] = ()
     bound: float | None = None
     seconds: float | None = None
+    metrics: Mapping[str, float] = field(default_factory=dict)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Capabilities:
+    """How a solver differs from a Python class that a family or a plug-in offers by name.
+
+    The platform asks for these, and never for the solver's kind.
+    """
+
+    #: What messages call it.
+    noun: str = "solver"
+    #: Gives `prepare` its argument from a problem and its tables. That work is not timed.
+    stage: Callable[[Any, Tables], Any] | None = None
+    #: Whether it is pickled for the workers, since they cannot find it by its name.
+    is_sent: bool = False
+    #: The folders that a node needs a copy of, besides the files that the solver depends on.
+    folders: Sequence[Path] = ()
+    #: Whether a family scores its solution. Otherwise its own cost is taken on trust.
+    is_verified: bool = True
+    #: Whether its cost is the time that it took.
+    cost_is_time: bool = False
+    #: Whether it is told its budget, and so can keep to a cap.
+    takes_budget: bool = True
+    #: Whether it can be told a target. If not, it has solved an instance when it ends in time.
+    takes_target: bool = True
+    #: Whether a dry run may try it briefly.
+    can_be_probed: bool = True
+    #: For a program: a configuration as switches, and a run as a line for a shell. The second
+    #: takes the arguments of `solve`.
+    switches: Callable[[Params], str] | None = None
+    command_line: Callable[[Any, Params, int, Budget], str] | None = None
 
 
 class Solver(ABC):
@@ -59,6 +95,8 @@ class Solver(ABC):
         default 10 seconds.
     warms_up : bool
         Whether it first runs on the family's example, so that compiling is not charged to a run.
+    capabilities : Capabilities
+        How executables and functions differ from other solvers. Leave it as it is.
     """
 
     name: str
@@ -66,6 +104,7 @@ class Solver(ABC):
     space: Space = Space()
     default_budget: Budget = Budget(seconds=10)
     warms_up: bool = True
+    capabilities: Capabilities = Capabilities()
 
     def prepare(self, problem: Any, /) -> Any:
         """Do the work that no parameter or seed affects. Each worker does it once for an instance.

@@ -33,6 +33,8 @@ class WorkerPayload:
     folders: Sequence[Path] = ()
     #: Whether time decides any result, so that the speed of each node is worth measuring.
     is_timed: bool = False
+    #: Whether the output of runs that succeed is kept too.
+    keeps_output: bool = False
 
     @property
     def paths_to_send(self) -> list[Path]:

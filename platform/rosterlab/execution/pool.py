@@ -14,7 +14,7 @@ from ray.exceptions import RayError, RayTaskError
 
 from rosterlab.contract import InputError, Tables
 from rosterlab.contract.errors import StudyError
-from rosterlab.contract.measure import Outcome, Status
+from rosterlab.contract.measure import Outcome, Status, brief
 from rosterlab.execution.actors import Member
 from rosterlab.execution.cluster import Cluster
 from rosterlab.execution.controls import FAILURES_IN_A_ROW, Controls, is_suspect
@@ -282,9 +282,8 @@ class Pool:
         for run in runs:
             if member.does_control:
                 if self._controls.end_control(run, member.batch_number):
-                    error = run.outcome.error or "It found no solution."
                     reason = f"a run of {run.task.solver} that has succeeded before fails there."
-                    return Fault(f"{reason} {error.strip()}", failed_control=run.task)
+                    return Fault(f"{reason} {brief(run.outcome.error)}", failed_control=run.task)
             elif is_suspect(run) and run.host.node in self._staff.set_aside:
                 self._requeue([run.task])
             else:

@@ -11,8 +11,8 @@ import pickle
 import signal
 import sys
 import tempfile
-import time
-import traceback
+from contextlib import suppress
+from dataclasses import replace
 from multiprocessing.connection import Connection
 from pathlib import Path
 from typing import Any
@@ -26,17 +26,21 @@ from rosterlab.contract.measure import (
     Prepared,
     RunError,
     Status,
+    cpu_seconds,
+    describe_exception,
     measure,
     prepare,
     warm_up,
 )
+from rosterlab.contract.memory import as_metric, peak_mb, reset_peak
 from rosterlab.execution.payload import SolverOrder, WorkerPayload
 from rosterlab.execution.task import Task
 from rosterlab.plugins.local_code import look_in
 from rosterlab.plugins.registry import find_family, find_solver
 
 READY, WRONG_CODE, NEED_INSTANCE, STARTED, DONE, STOP = range(6)
-_PR_SET_PDEATHSIG = 1
+_PR_SET_PDEATHSIG = _LINE_BUFFERED = 1
+_LIBC = ctypes.CDLL(None)
 # Every core of a node has a sandbox, so each may keep no more than about a core's share of memory.
 _MOST_CACHED_BYTES = 1.5 * 2**30
 
@@ -62,31 +66,40 @@ class Sandbox:
         except InputError as error:
             self._actor.send((WRONG_CODE, str(error)))
             return
+        _flush()
         self._actor.send((READY, None))
         while True:
             task: Task = self._actor.recv()
             family, solver = solvers[task.solver_id]
-            start, preparing = time.process_time(), 0.0
             try:
-                prepared = self._prepare(task, family, solver)
-                start, preparing = time.process_time(), prepared.seconds
-                self._actor.send((STARTED, None))
-                outcome = measure(family, solver, prepared, task.params, task.seed, task.budget)
-            except RunError as error:
-                outcome = Outcome(status=error.status, error=str(error), seconds=error.seconds)
+                outcome = self._run(task, family, solver)
             except StudyError as error:
                 self._actor.send((STOP, str(error)))
                 continue
-            except (Exception, SystemExit) as error:
-                summary = "".join(traceback.format_exception_only(error)).strip()
-                details = "".join(traceback.format_tb(error.__traceback__, limit=-8))
-                outcome = Outcome(
-                    status=Status.FAILED,
-                    error=f"{summary[:6000]}\n{details}",
-                    seconds=time.process_time() - start,
-                    prepare_seconds=preparing,
-                )
-            self._actor.send((DONE, outcome))
+            _flush()
+            self._actor.send(
+                (DONE, replace(outcome, metrics=as_metric(peak_mb()) | outcome.metrics))
+            )
+
+    def _run(self, task: Task, family: Family, solver: Solver) -> Outcome:
+        start, preparing = cpu_seconds(), 0.0
+        try:
+            prepared = self._prepare(task, family, solver)
+            start, preparing = cpu_seconds(), prepared.seconds
+            reset_peak()
+            self._actor.send((STARTED, None))
+            return measure(family, solver, prepared, task.params, task.seed, task.budget)
+        except RunError as error:
+            return Outcome(status=error.status, error=str(error), seconds=error.seconds)
+        except StudyError:
+            raise
+        except (Exception, SystemExit) as error:
+            return Outcome(
+                status=Status.FAILED,
+                error=describe_exception(error, task.params, task.seed),
+                seconds=cpu_seconds() - start,
+                prepare_seconds=preparing,
+            )
 
     def _prepare(self, task: Task, family: Family, solver: Solver) -> Prepared:
         if id(solver) not in self._warm:
@@ -113,12 +126,25 @@ def _find(order: SolverOrder) -> tuple[Family, Solver]:
     return family, solver
 
 
+def _flush() -> None:
+    """Write out an unfinished line, which would otherwise be taken for the next run's."""
+    for stream in (sys.stdout, sys.stderr):
+        with suppress(OSError, ValueError, AttributeError):
+            stream.flush()
+    _LIBC.fflush(None)
+
+
 def main() -> None:
     if sys.platform == "linux":
         # End with the actor, even in the middle of a compiled loop.
         signal.signal(signal.SIGTERM, signal.SIG_DFL)
         signal.pthread_sigmask(signal.SIG_SETMASK, ())
-        ctypes.CDLL(None).prctl(_PR_SET_PDEATHSIG, signal.SIGTERM)
+        _LIBC.prctl(_PR_SET_PDEATHSIG, signal.SIGTERM)
+        with suppress(ValueError):
+            _LIBC.setvbuf(ctypes.c_void_p.in_dll(_LIBC, "stdout"), None, _LINE_BUFFERED, 0)
+    # What a solver has printed must be in the file when it crashes.
+    for stream in (sys.stdout, sys.stderr):
+        stream.reconfigure(line_buffering=True, encoding="utf-8", errors="replace")  # type: ignore[union-attr]
     faulthandler.enable()
     try:
         Sandbox(Connection(int(sys.argv[1])), int(sys.argv[2])).serve()

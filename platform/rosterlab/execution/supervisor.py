@@ -7,8 +7,8 @@ import signal
 import subprocess
 import sys
 import tempfile
-import time
 from collections.abc import Callable, Mapping
+from dataclasses import replace
 from multiprocessing import Pipe
 from pathlib import Path
 
@@ -17,10 +17,13 @@ import psutil
 from rosterlab.contract.dependencies import COPY_VARIABLE, Dependency
 from rosterlab.contract.errors import StudyError
 from rosterlab.contract.measure import Outcome, Status
+from rosterlab.contract.memory import as_metric
 from rosterlab.execution.machine import local_memory
 from rosterlab.execution.manifest import DifferenceError, Verifier
+from rosterlab.execution.output import Capture
 from rosterlab.execution.payload import SCRATCH, WorkerPayload
 from rosterlab.execution.sandbox import DONE, STARTED, STOP, WRONG_CODE
+from rosterlab.execution.stopwatch import Stopwatch
 from rosterlab.execution.task import DEFAULT_TIMEOUT, Limits, Task
 
 _ONE_THREAD = dict.fromkeys(
@@ -32,42 +35,11 @@ _MEMORY_SHARE = 0.4
 _LEAST_PREPARATION_TIMEOUT = 120.0
 _CONTROL_LEEWAY = 5.0
 _ATTEMPTS = 3
-# A longer gap between two looks at the sandbox means that this process did not run.
-_SHORTEST_STALL = 0.5
-_HARMLESS_STALL, _HARMLESS_SHARE = 1.0, 0.1
 _START = "from rosterlab.execution.sandbox import main; main()"
 
 
 class NodeError(Exception):
     """The machine cannot do runs, whatever their configuration."""
-
-
-class _Stopwatch:
-    """Wall time, without the stalls in which this process did not run."""
-
-    def __init__(self) -> None:
-        self.elapsed = self.stalled = 0.0
-        self._last = _now()
-
-    def tick(self) -> None:
-        before, self._last = self._last, _now()
-        if self._last - before > _SHORTEST_STALL:
-            self.stalled += self._last - before
-        else:
-            self.elapsed += self._last - before
-
-    def skip(self) -> None:
-        self._last = _now()
-
-    @property
-    def is_spoilt(self) -> bool:
-        """Whether a solver that reads the wall clock would have been misled by much."""
-        return self.stalled > max(_HARMLESS_STALL, _HARMLESS_SHARE * self.elapsed)
-
-
-def _now() -> float:
-    """Unlike the monotonic clock, this one goes on while the machine sleeps."""
-    return time.clock_gettime(getattr(time, "CLOCK_BOOTTIME", time.CLOCK_MONOTONIC))
 
 
 class Supervisor:
@@ -79,6 +51,8 @@ class Supervisor:
         environment: Mapping[str, str],
         payload: WorkerPayload,
         copy: Path | None = None,
+        *,
+        shows_output: bool = False,
     ) -> None:
         """`copy` is the folder with the driver's files, if those have been sent."""
         self._limits, self._payload, self._verifier = limits, payload, Verifier(copy)
@@ -90,6 +64,8 @@ class Supervisor:
         # Listing children is slow, and only the solvers that are sent have any to speak of.
         self._has_children = any(order.sent for order in payload.solvers.values())
         self._is_ready = False
+        self._stdout = Capture(sys.stdout if shows_output else None)
+        self._stderr = Capture(sys.stderr if shows_output else None)
         # The files are checked before the sandbox reads them, so that no change goes unnoticed.
         for dependencies in payload.manifest.solvers.values():
             self._verifier.check(dependencies)
@@ -137,41 +113,62 @@ class Supervisor:
         try:
             message, content = self._connection.recv()
         except (EOFError, ConnectionError):
-            last_words = self._restart_sandbox().rpartition("\n")[2]
+            self._restart_sandbox()
+            last_words = self._stderr.take().strip().rpartition("\n")[2]
             raise NodeError(f"the process for solvers does not start. {last_words}") from None
         if message == WRONG_CODE:
             raise DifferenceError(content)
         self._is_ready = True
+        # What was printed on starting belongs to no run.
+        for capture in (self._stdout, self._stderr):
+            capture.take()
 
     def _attempt(
         self, task: Task, instance: Callable[[], bytes], timeout: float
-    ) -> tuple[Outcome, _Stopwatch]:
-        watch = _Stopwatch()
+    ) -> tuple[Outcome, Stopwatch]:
+        watch, self._peak_memory = Stopwatch(), 0
         try:
             return self._watch(task, instance, timeout, watch), watch
         except (EOFError, ConnectionError):
             with contextlib.suppress(subprocess.TimeoutExpired):
                 self._sandbox.wait(1)
-        code, output = self._sandbox.returncode, self._restart_sandbox()
+        code = self._sandbox.returncode
         cause = f"exited with status {code}"
         if code is not None and code < 0:
             cause = f"was ended by {signal.Signals(-code).name} ({signal.strsignal(-code)})"
-        error = f"The solver's process {cause}.\n{output}"
-        return Outcome(status=Status.FAILED, error=error, seconds=watch.elapsed), watch
+        return self._end_run(Status.FAILED, f"The solver's process {cause}.", watch), watch
+
+    def _end_run(self, status: Status, cause: str, watch: Stopwatch) -> Outcome:
+        """The sandbox cannot report this run, so its error is the end of what it has printed."""
+        metrics = as_metric(self._peak_memory / 2**20)
+        self._end_sandbox()
+        outcome = self._with_output(Outcome(status=status, seconds=watch.elapsed, metrics=metrics))
+        self._start_sandbox()
+        crash = (outcome.stderr or "").partition("\nExtension modules:")[0]
+        ends = [(outcome.stdout or "")[-1000:].strip(), crash[-5000:].strip()]
+        return replace(outcome, error="\n".join(filter(None, [cause, *ends])))
+
+    def _with_output(self, outcome: Outcome) -> Outcome:
+        stdout, stderr = self._stdout.take(), self._stderr.take()
+        if outcome.status is Status.OK and not self._payload.keeps_output:
+            return outcome
+        return replace(outcome, stdout=stdout, stderr=stderr)
 
     def _watch(
-        self, task: Task, instance: Callable[[], bytes], run_timeout: float, watch: _Stopwatch
+        self, task: Task, instance: Callable[[], bytes], run_timeout: float, watch: Stopwatch
     ) -> Outcome:
         self._connection.send(task)
         timeout = max(self._limits.timeout_seconds or DEFAULT_TIMEOUT, _LEAST_PREPARATION_TIMEOUT)
         while True:
             has_message = self._connection.poll(_WATCH_EVERY)
             watch.tick()
+            if not has_message:
+                self._stdout.look()
+                self._stderr.look()
             if has_message:
                 message, content = self._connection.recv()
                 if message == DONE:
-                    outcome: Outcome = content
-                    return outcome
+                    return self._with_output(content)
                 if message == STOP:
                     raise StudyError(content)
                 if message == STARTED:
@@ -192,29 +189,28 @@ class Supervisor:
                 )
             else:
                 continue
-            return Outcome(
-                status=status, error=f"{error}\n{self._restart_sandbox()}", seconds=watch.elapsed
-            )
+            return self._end_run(status, error, watch)
 
     def _memory(self) -> int:
         try:
             family = self._process.children(recursive=True) if self._has_children else []
-            return sum(process.memory_info().rss for process in (self._process, *family))
+            held = sum(process.memory_info().rss for process in (self._process, *family))
         except psutil.Error:
             return 0
+        self._peak_memory = max(self._peak_memory, held)
+        return held
 
     def _start_sandbox(self) -> None:
         self._connection, theirs = Pipe()
         self._is_ready = False
         # Whatever a run leaves in its temporary folder goes with the sandbox.
         self._scratch = tempfile.mkdtemp(prefix="rosterlab-", dir=self._environment.get(SCRATCH))
-        self._output = tempfile.TemporaryFile()  # noqa: SIM115
         self._sandbox = subprocess.Popen(
             [sys.executable, "-P", "-c", _START, str(theirs.fileno()), str(self._memory_limit)],
             pass_fds=[theirs.fileno()],
             stdin=subprocess.DEVNULL,
-            stdout=subprocess.DEVNULL,
-            stderr=self._output,
+            stdout=self._stdout.fileno(),
+            stderr=self._stderr.fileno(),
             env=self._environment | {"TMPDIR": self._scratch},
             start_new_session=True,
         )
@@ -223,13 +219,17 @@ class Supervisor:
         with contextlib.suppress(ConnectionError):
             self._connection.send(self._payload)
 
-    def _restart_sandbox(self) -> str:
-        output = self.close()
-        self._start_sandbox()
-        return output
+    def close(self) -> None:
+        self._end_sandbox()
+        self._stdout.close()
+        self._stderr.close()
 
-    def close(self) -> str:
-        """End the sandbox and all that it started. Returns the last of its error output."""
+    def _restart_sandbox(self) -> None:
+        self._end_sandbox()
+        self._start_sandbox()
+
+    def _end_sandbox(self) -> None:
+        """End the sandbox, and all that it has started."""
         # A sandbox that runs an executable needs the moment to end it, and to pass its output on.
         self._sandbox.terminate()
         with contextlib.suppress(subprocess.TimeoutExpired):
@@ -239,7 +239,3 @@ class Supervisor:
         self._sandbox.wait()
         self._connection.close()
         shutil.rmtree(self._scratch, ignore_errors=True)
-        with self._output as output:
-            output.seek(max(output.seek(0, os.SEEK_END) - 8000, 0))
-            text = output.read().decode(errors="replace").partition("\nExtension modules:")[0]
-        return text[-5000:].strip()

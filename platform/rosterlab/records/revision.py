@@ -6,13 +6,13 @@ import secrets
 from collections.abc import Sequence
 from functools import cached_property
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 import pyarrow.json
-from pydantic import BaseModel, ValidationError
+from pydantic import BaseModel, ValidationError, model_validator
 
 from rosterlab.records.ledger import Ledger, is_among
 from rosterlab.storage.files import append_lines, whole_lines, write_whole
@@ -34,6 +34,9 @@ class EntryFacts(BaseModel):
     tuned: bool = False
     #: For a tuned entry, the label of the entry with the defaults, if there are any.
     tuned_from: str | None = None
+    #: What kind of solver it is, in a word, and whether a family has scored its solutions.
+    noun: str = "solver"
+    verified: bool = True
     deterministic: bool = False
     cost_is_time: bool = False
     #: Tell whether a later revision can go on from this entry's checkpoint, and how far.
@@ -95,6 +98,28 @@ class Manifest(BaseModel):
     source: str = ""
     notes: list[str] = []
     versions: dict[str, str]
+    #: What `replay` needs: the path of the study's file from the workspace, the options that a
+    #: scenario was given, and the limits on a run. Format version 1 has none of these.
+    path: str = ""
+    scenario_options: dict[str, Any] = {}
+    limits: dict[str, float] = {}
+
+    @model_validator(mode="after")
+    def _fill_in_version_1(self) -> Self:
+        """That format left it to the family and the source to say what kind its entries were."""
+        if self.format == 1 and self.family == "external":
+            for entry in self.entries:
+                entry.noun = "function" if self.is_from_python else "executable"
+                entry.verified = False
+        return self
+
+    @property
+    def is_from_python(self) -> bool:
+        return self.source == FROM_PYTHON
+
+    @property
+    def verified(self) -> bool:
+        return all(entry.verified for entry in self.entries)
 
 
 class Listed(NamedTuple):

@@ -5,11 +5,12 @@ import hashlib
 from pathlib import Path
 from typing import Any, ClassVar, NamedTuple
 
-from rosterlab.catalog.finding import NotFoundError
+from rosterlab.catalog.finding import NotFoundError, find_instances
 from rosterlab.catalog.instance import Instance
 from rosterlab.contract import Evaluation, Family, Tables, make_tables
 from rosterlab.contract.dependencies import File
 from rosterlab.plugins.registry import EXTERNAL
+from rosterlab.storage.workspace import Workspace
 
 
 class Named(NamedTuple):
@@ -20,7 +21,7 @@ class Named(NamedTuple):
 
 
 class External(Family):
-    """A solution is the cost that the executable printed."""
+    """A solution is the cost that was reported: see `reported_solution`."""
 
     name = EXTERNAL
     schema: ClassVar = {"instance": {"instance": str, "arguments": str, "content": str}}
@@ -29,7 +30,13 @@ class External(Family):
         return Named(tables["instance"]["instance"][0], tables["instance"]["arguments"][0])
 
     def evaluate(self, problem: Named, solution: Any) -> Evaluation:
+        if isinstance(solution, dict):
+            return Evaluation(float(solution["cost"]), {"reported as infeasible": 1})
         return Evaluation(float(solution))
+
+
+def reported_solution(cost: float | None, *, feasible: bool) -> Any:
+    return cost if feasible else {"cost": cost, "feasible": False}
 
 
 def external_instance(name: str, given: str, arguments: str = "", *further: Path) -> Instance:
@@ -58,11 +65,18 @@ def named_tables(given: str, arguments: str = "", content: str = "") -> Tables:
 
 def file_identity(instance: Instance) -> tuple[str, str] | None:
     """Equal for copies of one file that get the same arguments; None if it is no file."""
+    if instance.family != EXTERNAL:
+        return None
     row = instance.tables["instance"]
     return (row["content"][0], row["arguments"][0]) if row["content"][0] else None
 
 
-def find_external(pattern: str, beside: Path) -> list[Instance]:
+def find_for_family(
+    pattern: str, workspace: Workspace, beside: Path, family: str
+) -> list[Instance]:
+    """Find a study's instances. Those of the family `external` are files that stay unread."""
+    if family != EXTERNAL:
+        return find_instances(pattern, workspace, beside=beside, family=family)
     names = sorted(glob.glob(pattern, root_dir=beside, recursive=True))  # noqa: PTH207
     if not names:
         raise NotFoundError(f'no file matches "{pattern}".')

@@ -3,6 +3,7 @@
 import hashlib
 import json
 import logging
+import os
 import platform
 import time
 from collections import Counter
@@ -14,10 +15,10 @@ from pathlib import Path
 from typing import Any
 
 from rosterlab.catalog.datasets import dataset_folders
-from rosterlab.catalog.finding import NotFoundError, find_instances
+from rosterlab.catalog.finding import NotFoundError
 from rosterlab.catalog.instance import Instance
 from rosterlab.catalog.public import how_to_fetch, public_sets
-from rosterlab.contract import InputError, Solver
+from rosterlab.contract import InputError
 from rosterlab.contract.dependencies import File, Module, Package, identities
 from rosterlab.contract.errors import at_place
 from rosterlab.execution.manifest import RunManifest
@@ -25,7 +26,7 @@ from rosterlab.execution.payload import SolverOrder, WorkerPayload
 from rosterlab.execution.task import Limits
 from rosterlab.io.text import read_text
 from rosterlab.plugins.local_code import local_files, look_in
-from rosterlab.plugins.registry import EXTERNAL, find_family
+from rosterlab.plugins.registry import find_family
 from rosterlab.records.revision import (
     CODE_FACTS,
     TUNING_FACTS,
@@ -49,8 +50,7 @@ from rosterlab.study.file.spec import (
     with_width,
 )
 from rosterlab.study.file.tuning_plan import TuningPlan
-from rosterlab.targets.executables.runner import Runner
-from rosterlab.targets.instances import file_identity, find_external
+from rosterlab.targets.instances import file_identity, find_for_family
 from rosterlab.targets.scenarios.scenario import is_scenario
 from rosterlab.tuning.ablation import ablation_runs
 from rosterlab.tuning.trials import FIRST_SEED
@@ -67,9 +67,8 @@ class Study:
     train: list[Instance]
     #: The benchmark's instances: the training instances again, if the file names no others.
     test: list[Instance]
-    #: The user's Python files by their path beside the study, and the solvers that no name finds.
+    #: The user's Python files by their path beside the study.
     files: Mapping[str, bytes] = field(default_factory=dict)
-    sent_solvers: Sequence[Solver] = ()
     #: The folders of an executable, and their archive if another machine has submitted the study.
     folders: Sequence[Path] = ()
     packed_files: Path | None = None
@@ -78,6 +77,9 @@ class Study:
     notes: Sequence[str] = ()
     workers: int | None = None
     published: Sequence[PublishedResult] = ()
+    #: The path of its file from the workspace, and the options that a scenario was given.
+    path: str = ""
+    scenario_options: Mapping[str, Any] = field(default_factory=dict)
 
     @property
     def description(self) -> str:
@@ -107,7 +109,7 @@ class Study:
     def payload(self) -> WorkerPayload:
         solvers, dependencies = {}, {}
         for entry in self.entries:
-            sent = entry.solver if entry.solver in self.sent_solvers else None
+            sent = entry.solver if entry.solver.capabilities.is_sent else None
             order = SolverOrder(self.spec.family, entry.solver_name, entry.solver.code_hash(), sent)
             solvers[entry.solver_name, entry.code_hash] = order
             # What is sent whole needs no checking.
@@ -121,7 +123,10 @@ class Study:
             files=self.files,
             folders=self.folders,
             is_timed=self.spec.tuning.goal == "time"
-            or any(entry.budget.seconds or entry.given.cost_is_time for entry in self.entries),
+            or any(
+                entry.budget.seconds or entry.solver.capabilities.cost_is_time
+                for entry in self.entries
+            ),
         )
 
     def ablation_runs(self, entry: Entry) -> int:
@@ -153,8 +158,10 @@ class Study:
                 budget=entry.budget.limits(),
                 tuned_from=entry.tuned_from,
                 tuned=plan is not None,
+                noun=entry.solver.capabilities.noun,
+                verified=entry.solver.capabilities.is_verified,
                 deterministic=entry.given.deterministic,
-                cost_is_time=entry.given.cost_is_time,
+                cost_is_time=entry.solver.capabilities.cost_is_time,
                 search_key=plan.search_key if plan else None,
                 budget_key=plan.budget_key if plan else None,
                 width=plan.width if plan else None,
@@ -205,6 +212,9 @@ class Study:
             published=list(self.published),
             study_file=self.text,
             source=self.source,
+            path=self.path,
+            scenario_options=dict(self.scenario_options),
+            limits=self.spec.limits.model_dump(exclude_none=True),
             notes=list(self.notes),
             versions=versions,
         )
@@ -225,13 +235,20 @@ def load_study(
             "scenario of irace or SMAC takes that tuner's options. Slurm's follow --sbatch."
         )
     spec, text = read_spec(path)
-    spec = with_width(spec, width)
+    return study_of_spec(with_width(spec, width), text, path, workspace)
+
+
+def study_of_spec(spec: StudySpec, text: str, path: Path, workspace: Workspace) -> Study:
+    """Look up what a study file names. `path` is where the file is, or was."""
 
     def instances() -> tuple[list[Instance], list[Instance]]:
         train, test = (_instances(spec, role, path, workspace) for role in ("train", "test"))
         return keep_apart(train, test)
 
-    return define_study(path.stem if spec.name is None else spec.name, spec, text, path, instances)
+    study = define_study(path.stem if spec.name is None else spec.name, spec, text, path, instances)
+    return replace(
+        study, path=os.path.relpath(path.parent.resolve() / path.name, workspace.root.resolve())
+    )
 
 
 def _load_scenario(
@@ -245,7 +262,14 @@ def _load_scenario(
     for note in scenario.notes:
         log.warning("%s", note)
     source = scenario_source(path, workspace)
-    return replace(study, source=source, notes=scenario.notes, workers=scenario.workers)
+    return replace(
+        study,
+        source=source,
+        path=source,
+        scenario_options=json.loads(json.dumps(dict(overrides), default=str)),
+        notes=scenario.notes,
+        workers=scenario.workers,
+    )
 
 
 def define_study(
@@ -269,12 +293,10 @@ def define_study(
                 entries += make_entries(spec, solver, family, path.parent, runner)
         _check_runs(sum(spec.tuning.runs - 1 for entry in entries if entry.encoder))
         train, test = instances()
-        runners = [entry.solver for entry in entries if isinstance(entry.solver, Runner)]
-        folders = [path.parent.absolute(), *(runner.folder for runner in runners)]
+        folders = [folder for entry in entries for folder in entry.solver.capabilities.folders]
         study = Study(
             files=local_files(d for entry in entries for d in entry.dependencies),
-            sent_solvers=runners,
-            folders=list(dict.fromkeys(folders)) if runners else [],
+            folders=list(dict.fromkeys([path.parent.absolute(), *folders])) if folders else [],
             name=name,
             spec=spec,
             text=text,
@@ -293,11 +315,7 @@ def _instances(spec: StudySpec, role: str, path: Path, workspace: Workspace) -> 
     with at_place(f"instances.{role}"):
         for pattern in [*getattr(spec.instances, role), *optional]:
             try:
-                instances = (
-                    find_external(pattern, path.parent)
-                    if spec.family == EXTERNAL
-                    else find_instances(pattern, workspace, beside=path.parent, family=spec.family)
-                )
+                instances = find_for_family(pattern, workspace, path.parent, spec.family)
             except NotFoundError as error:
                 if pattern not in getattr(spec.instances, role):
                     absent.append(pattern)
@@ -349,7 +367,7 @@ def keep_apart(
 
 def _warn_of_copies(train: list[Instance], test: list[Instance]) -> None:
     """Copies of an executable's instance differ in their paths, which are a part of its content."""
-    files, trained = {file_identity(i): i.id for i in train if i.family == EXTERNAL}, set(train)
+    files, trained = {file_identity(i): i.id for i in train}, set(train)
     for instance in test if files else ():
         if (identity := file_identity(instance)) in files and identity and instance not in trained:
             log.warning(
@@ -383,14 +401,15 @@ def _check_runs(runs: int) -> None:
 
 def _check_targets(study: Study) -> None:
     for entry in (entry for entry in study.entries if entry.encoder):
-        if isinstance(entry.solver, Runner) and entry.budget.seconds is None:
+        takes_target = entry.solver.capabilities.takes_target
+        if not takes_target and entry.budget.seconds is None:
             raise InputError(
-                f'tuning.goal is "time", so {entry.label} needs a budget with seconds: its runner '
-                "is told each cap as BOUND."
+                f'tuning.goal is "time", so {entry.label} needs a budget with seconds: that is '
+                "its cutoff."
             )
-        # With no target at all, an executable has solved an instance when it ends in time.
+        # With no target at all, such a solver has solved an instance when it ends in time.
         aimless = entry.budget.target is None and not entry.budget.stop_at_best_known
-        if aimless and (isinstance(entry.solver, Runner) or entry.given.cost_is_time):
+        if aimless and not takes_target:
             continue
         for instance in study.instances:
             if entry.budget.for_instance(instance.best_known).target is None:

@@ -29,17 +29,14 @@ def study_of_functions(
     content: dict[str, Any],
 ) -> Study:
     """`content` is what a study file would say, with one table under `solver` for all functions."""
-    solvers = {
-        label: FunctionSolver(label, function, space) for label, function in functions.items()
-    }
     content = _without_none(content)
-    shared = content.pop("solver")
-    if content.get("tuning", {}).get("goal") == "time":
-        if "seconds" not in content["budget"]:
-            raise InputError('goal is "time", so give the cutoff: budget=Budget(seconds=...).')
-        # A function that is not told its cap cannot keep to it.
-        content["tuning"]["capping"] = all(solver.takes_budget for solver in solvers.values())
-        shared["cost_is_time"] = True
+    shared, by_time = content.pop("solver"), content.get("tuning", {}).get("goal") == "time"
+    if by_time and "seconds" not in content["budget"]:
+        raise InputError('goal is "time", so give the cutoff: budget=Budget(seconds=...).')
+    solvers = {
+        label: FunctionSolver(label, function, space, cost_is_time=by_time)
+        for label, function in functions.items()
+    }
     tables = [{"name": "function", "label": label, **shared} for label in solvers]
     stated = {"family": EXTERNAL, "instances": {}, "solvers": tables}
     spec = checked_spec(content | stated, Path(checked_name(str(content["name"]), "a study")))
@@ -56,7 +53,6 @@ def study_of_functions(
         entries=entries,
         train=train,
         test=test,
-        sent_solvers=list(solvers.values()),
         source=FROM_PYTHON,
     )
     check_study(study)

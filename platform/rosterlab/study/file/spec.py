@@ -135,10 +135,14 @@ def find_study_file(study: PathLike) -> Path:
 def read_spec(path: Path) -> tuple[StudySpec, str]:
     """The file's content, and its text."""
     text = read_settings_text(path)
+    return parse_spec(text, path), text
+
+
+def parse_spec(text: str, path: Path) -> StudySpec:
     if re.search(_DEEP_KEY, text):
         raise InputError(f"{path}: a key has too many parts.")
     try:
-        return checked_spec(tomllib.loads(text), path), text
+        return checked_spec(tomllib.loads(text), path)
     except tomllib.TOMLDecodeError as error:
         raise InputError(f"{path}: not valid TOML: {error}.") from error
     except InputError:

@@ -44,7 +44,7 @@ class TuningPlan:
         facts = [
             *(entry.code_hash, entry.solver_name, entry.params, entry.tuned_from is None),
             *(repr(entry.encoder.parameters), entry.budget.limits()),
-            *(entry.given.deterministic, entry.given.cost_is_time),
+            *(entry.given.deterministic, entry.solver.capabilities.cost_is_time),
             *(spec.seed, astuple(goal), tuning.sampler, tuning.capping, tuning.cap_digits),
             [(instance.content_hash, instance.best_known) for instance in train],
         ]

@@ -13,9 +13,8 @@ from rosterlab.analysis.curves import modest_target, over_time
 from rosterlab.analysis.pairs import within_instances
 from rosterlab.analysis.scores import Scores
 from rosterlab.contract import InputError
-from rosterlab.plugins.registry import EXTERNAL
 from rosterlab.records.ledger import Ledger
-from rosterlab.records.revision import FROM_PYTHON, Revision, join
+from rosterlab.records.revision import Revision, join
 from rosterlab.records.study_folder import BEST, LEADERBOARD, PICTURES, REPORT, TUNING, reference_to
 from rosterlab.storage.files import write_whole
 from rosterlab.storage.workspace import Workspace
@@ -90,10 +89,7 @@ def _contents(ledger: Ledger, revision: Revision, standing: Standings) -> Conten
         tests=tests_of(comparison),
         runs=scores.runs[["entry", "gap", "feasible"]],
         times=standing.times.runs[["entry", "solved", "time"]] if standing.times else None,
-        # An executable shows nothing of its way to a solution.
-        curves=pd.DataFrame()
-        if standing.times and manifest.family == EXTERNAL
-        else over_time(_with_traces(ledger, scores.runs), near),
+        curves=_curves(_with_traces(ledger, scores.runs), near, by_time=standing.times is not None),
         near=near,
         tuned=_tunings(revision, standing.times or scores),
         solution=revision.read_json(PICTURES),
@@ -104,8 +100,14 @@ def _contents(ledger: Ledger, revision: Revision, standing: Standings) -> Conten
         ),
         versions=manifest.versions,
         study_file=manifest.study_file,
-        from_python=manifest.source == FROM_PYTHON,
+        from_python=manifest.is_from_python,
     )
+
+
+def _curves(runs: pd.DataFrame, near: float, *, by_time: bool) -> pd.DataFrame:
+    """If no run has a trace, the cactus plot of a study about time says all that there is."""
+    has_traces = any(len(trace) > 1 for trace in runs["trace_seconds"])
+    return over_time(runs, near) if has_traces or not by_time else pd.DataFrame()
 
 
 def _with_traces(ledger: Ledger, runs: pd.DataFrame) -> pd.DataFrame:

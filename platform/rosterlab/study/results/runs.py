@@ -9,9 +9,8 @@ import pyarrow.compute as pc
 
 from rosterlab.analysis.scores import count_of
 from rosterlab.contract import Budget, InputError
-from rosterlab.plugins.registry import EXTERNAL
 from rosterlab.records.ledger import Ledger
-from rosterlab.records.revision import BENCHMARK, FROM_PYTHON, Manifest, Revision, join
+from rosterlab.records.revision import BENCHMARK, Manifest, Revision, join
 from rosterlab.records.study_folder import open_revision, reference_to, study_names
 from rosterlab.storage.workspace import PathLike, Workspace
 from rosterlab.study.file.scenarios import scenario_name
@@ -65,7 +64,7 @@ def load_runs(
     runs = rows.to_pandas(categories=["entry", "instance"] if phase else None)
     best = {instance.id: instance.best_known for instance in revision.manifest.instances}
     return runs.assign(
-        verified=revision.manifest.family != EXTERNAL,
+        verified=revision.manifest.verified,
         best_known=runs["instance"].map(best).astype(float),
     )
 
@@ -96,9 +95,8 @@ def caveats(revision: Revision) -> list[str]:
             f"{fresh}, and the result holds for those only."
         )
     notes += manifest.notes + tuning_notes(revision) + set_aside_notes(revision)
-    if manifest.family == EXTERNAL:
-        told = "function returned" if manifest.source == FROM_PYTHON else "executable printed"
-        notes.append(f"The costs are unverified: they are what the {told}.")
+    if nouns := dict.fromkeys(entry.noun for entry in manifest.entries if not entry.verified):
+        notes.append(f"The costs are unverified: they are what the {' or '.join(nouns)} reported.")
     # A comparison may use only some of them.
     whole = f"the study's {count_of(len(tested), 'instance')}"
     if generated := sum(instance.generated for instance in tested):

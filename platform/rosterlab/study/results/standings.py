@@ -12,7 +12,6 @@ from rosterlab.analysis.criteria import USUAL, Criteria
 from rosterlab.analysis.leaderboard import Leaderboard, by_instance, leaderboard
 from rosterlab.analysis.scores import Scores, count_of, score
 from rosterlab.analysis.speed import speed_verdict, time_scores
-from rosterlab.plugins.registry import EXTERNAL
 from rosterlab.records.revision import PublishedResult, Revision
 from rosterlab.records.study_folder import reference_to
 from rosterlab.storage.workspace import Workspace
@@ -28,6 +27,7 @@ class Standings:
     """Entries that ran on the same instances. `study_of` names each entry's study."""
 
     family: str
+    verified: bool
     title: str
     scores: Scores
     study_of: dict[str, str]
@@ -57,7 +57,7 @@ class Standings:
     def table(self, *, per_instance: bool = False) -> pd.DataFrame:
         rows = by_instance(self.scores, self.times) if per_instance else self.board.table
         rows = rows.assign(
-            verified=self.family != EXTERNAL,
+            verified=self.verified,
             family=self.family,
             study=rows["entry"].map(self.study_of),
         )
@@ -168,6 +168,7 @@ def _merge(
     size = f"{count_of(len(shared), 'instance')}, {seeds} seed{'s' * (seeds != '1')}"
     return Standings(
         family=family,
+        verified=all(revision.manifest.verified for revision in group),
         title=f"{', '.join(map(reference_to, group))}: family {family}, {size}",
         scores=score(results, censor=censor),
         study_of=study_of,

@@ -1,7 +1,6 @@
 """Carrying out a study: tune, benchmark, report, and mirror it all in MLflow."""
 
 import logging
-import shlex
 import time
 from contextlib import ExitStack
 from dataclasses import dataclass
@@ -14,6 +13,7 @@ from filelock import BaseFileLock
 
 from rosterlab.contract import InputError
 from rosterlab.contract.errors import StudyError
+from rosterlab.contract.measure import brief
 from rosterlab.execution.cluster import connect
 from rosterlab.execution.machine import local_cores
 from rosterlab.execution.shipping import DriverFiles
@@ -32,6 +32,7 @@ from rosterlab.storage.files import write_whole
 from rosterlab.storage.parquet import DamagedFileError
 from rosterlab.storage.workspace import Workspace
 from rosterlab.study.file.definition import Study
+from rosterlab.study.file.stored import keep_values
 from rosterlab.study.results.reporting import write_products
 from rosterlab.study.running.changes import list_changes, nearest_study
 from rosterlab.study.running.checkpoint import Checkpoint, checkpoint_file, recall_past
@@ -43,7 +44,6 @@ from rosterlab.study.running.run_cache import Recorder, recall, stored_successes
 from rosterlab.study.running.run_planner import RunPlanner
 from rosterlab.study.running.scheduler import FalseStartError, Scheduler
 from rosterlab.study.running.tuning_feed import TuningFeed
-from rosterlab.targets.executables.runner import Runner
 from rosterlab.tracking.mirror import Mirror
 from rosterlab.tracking.stores import tracking_uri
 from rosterlab.tuning.ablation import describe
@@ -100,6 +100,7 @@ def run_study(study: Study, workspace: Workspace, options: Options) -> Revision:
         revision.clear_journals()
         if not revision.finished:
             revision.extend_lineage()
+            keep_values(study, folder)
             if earlier := revision.read_json(PROGRESS):
                 revision.write_json(PROGRESS, earlier | {"workers": 0, "seconds_left": None})
         with Mirror(workspace, revision, options.tracking_uri) as mirror:
@@ -235,8 +236,8 @@ def _execute(
     display.say(f"{tally.executed:,} runs executed, {tally.reused:,} reused.")
     if tally.failed:
         log.warning(
-            "%d runs failed or timed out. `rosterlab runs` gives the causes, and "
-            "`rosterlab run --retry-failed` tries them again. The first was %s",
+            "%d runs failed or timed out. `rosterlab runs` lists them, `rosterlab logs RUN` shows "
+            "one, and `rosterlab run --retry-failed` tries them again. The first was %s",
             tally.failed,
             _failure(ledger, scheduler.first_failure),
         )
@@ -272,15 +273,18 @@ def _keep_tunings(work: RunPlanner, revision: Revision) -> None:
 
 
 def _elites(feed: TuningFeed) -> list[dict[str, Any]]:
-    """Of an executable: the best configurations, as switches to paste."""
-    if not isinstance(solver := feed.entry.solver, Runner):
+    """List the best configurations as switches to paste, if the solver has any."""
+    if (switches := feed.entry.solver.capabilities.switches) is None:
         return []
     return [
-        {"params": params, "estimate": cost, "switches": shlex.join(solver.switches(params))}
+        {"params": params, "estimate": cost, "switches": switches(params)}
         for params, cost in feed.tuner.elites(_ELITES)
     ]
 
 
 def _failure(ledger: Ledger, row: int) -> str:
-    (run,) = ledger.by_id(np.array([row]), ["solver", "instance_name", "error"]).to_pylist()
-    return f"{run['solver']} on {run['instance_name']}:\n{run['error']}"
+    (run,) = ledger.by_id(
+        np.array([row]), ["run_key", "solver", "instance_name", "error"]
+    ).to_pylist()
+    place = f"the run {run['run_key'][:8]}, {run['solver']} on {run['instance_name']}"
+    return f"{place}:\n{brief(run['error'])}"

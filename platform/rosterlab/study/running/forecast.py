@@ -23,7 +23,6 @@ from rosterlab.study.running.requests import task_for
 from rosterlab.study.running.run_cache import recall
 from rosterlab.study.running.run_planner import RunPlanner
 from rosterlab.study.running.tuning_feed import TuningFeed
-from rosterlab.targets.executables.runner import Runner
 
 _PROBE_SECONDS = 0.5
 _FROM_BUDGET = "the budget, at most"
@@ -93,8 +92,8 @@ def _guess(study: Study, entry: Entry, supervisor: Supervisor) -> tuple[float | 
     budget = entry.budget
     if budget.seconds and not (budget.iterations or budget.stall):
         return budget.seconds, _FROM_BUDGET
-    if isinstance(entry.solver, Runner):
-        return None, "not known: a dry run starts no executable"
+    if not (capabilities := entry.solver.capabilities).can_be_probed:
+        return None, f"not known: a dry run starts no {capabilities.noun}"
     instance = study.test[len(study.test) // 2]
     task = task_for(entry, entry.params, instance, study.seeds[0])
     task = replace(

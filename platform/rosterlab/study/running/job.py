@@ -109,7 +109,12 @@ def _run(workspace: Workspace) -> None:
     spec = checked_spec(order["spec"], path)
     study = define_study(order["name"], spec, order["text"], path, lambda: (train, test), runners)
     study = replace(
-        study, notes=senders.notes, source=senders.source, packed_files=Path(_FILES).absolute()
+        study,
+        notes=senders.notes,
+        source=senders.source,
+        path=senders.path,
+        scenario_options=senders.scenario_options,
+        packed_files=Path(_FILES).absolute(),
     )
     if (manifest := study.manifest()).fingerprint != senders.fingerprint:
         raise InputError(

@@ -13,7 +13,7 @@ from rosterlab.contract import Budget
 from rosterlab.contract.dependencies import Package, identities
 from rosterlab.contract.measure import Status
 from rosterlab.execution.task import Finished, Task
-from rosterlab.records.ledger import Ledger
+from rosterlab.records.ledger import SCHEMA, Ledger
 from rosterlab.records.revision import Listed, Revision
 from rosterlab.study.file.definition import Study
 from rosterlab.study.running.checkpoint import Checkpoint
@@ -48,24 +48,31 @@ def stored_successes(ledger: Ledger, study: Study) -> Iterator[tuple[float, Task
     rows = rows.filter(pc.field("objective").is_valid()).sort_by("seconds")
     for solver, code_hash in study.payload.solvers:
         chosen = rows.filter((pc.field("solver") == solver) & (pc.field("code_hash") == code_hash))
-        columns = ("seconds", "family", "instance_hash", "params", "seed", "budget")
-        for row in ledger.by_id(chosen["id"][:_STORED_CONTROLS].to_numpy(), columns).to_pylist():
-            task = Task(
-                family=row["family"],
-                instance_hash=row["instance_hash"],
-                solver=solver,
-                code_hash=code_hash,
-                params=json.loads(row["params"]),
-                seed=row["seed"],
-                budget=Budget(**json.loads(row["budget"])),
-            )
+        for row in ledger.by_id(
+            chosen["id"][:_STORED_CONTROLS].to_numpy(), SCHEMA.names
+        ).to_pylist():
+            task = task_of(row)
             if row["seconds"] < study.limits.timeout(task.budget):
                 yield row["seconds"], task
+
+
+def task_of(row: Mapping[str, Any]) -> Task:
+    """The task that a row of the ledger came from."""
+    return Task(
+        **{name: row[name] for name in ("family", "instance_hash", "solver", "code_hash", "seed")},
+        params=json.loads(row["params"]),
+        budget=Budget(**json.loads(row["budget"])),
+    )
 
 
 def _rows_of(ledger: Ledger, study: Study, columns: Sequence[str]) -> pa.Table:
     codes = {entry.code_hash for entry in study.entries}
     return ledger.by_work(codes, {instance.content_hash for instance in study.instances}, columns)
+
+
+def _storable(text: str | None) -> str | None:
+    """Parquet takes valid Unicode only, and PostgreSQL no null character."""
+    return text and text.encode(errors="replace").decode().replace("\0", "")
 
 
 class Recorder:
@@ -103,8 +110,9 @@ class Recorder:
             "trace_iterations": steps,
             "trace_seconds": seconds,
             "trace_objective": values,
-            "error": outcome.error
-            and outcome.error.encode(errors="replace").decode().replace("\0", "").strip(),
+            "metrics": json.dumps(outcome.metrics),
+            **{name: _storable(getattr(outcome, name)) for name in ("stdout", "stderr")},
+            "error": outcome.error and _storable(outcome.error.strip()),
             "host": host.name,
             "versions": json.dumps({**self._packages[task.code_hash], **host.facts}),
             "finished": int(time.time() * 1000),

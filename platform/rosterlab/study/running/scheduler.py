@@ -5,7 +5,7 @@ from collections.abc import Callable
 from typing import TYPE_CHECKING
 
 from rosterlab.contract.errors import StudyError
-from rosterlab.contract.measure import Status
+from rosterlab.contract.measure import Status, brief
 from rosterlab.execution.task import Finished
 from rosterlab.study.file.definition import Study
 from rosterlab.study.running.idleness import IdleWatch
@@ -114,7 +114,7 @@ class Scheduler:
         if not successes and self._unchecked is None:
             task, outcome, host, _ = finished[0]
             instance = self._waiting[task.key][0].instance.id
-            self._unchecked = f"{task.solver} on {instance} ({host.name}):\n{outcome.error}".strip()
+            self._unchecked = f"{task.solver} on {instance} ({host.name}):\n{brief(outcome.error)}"
             self._recorder.withholds = True
 
     def _place_next(self) -> bool:

@@ -41,6 +41,7 @@ class TuningFeed:
         spec, goal = study.spec.tuning, self.plan.goal
         # The benchmark then finds the runs of a deterministic solver done.
         self._fixed_seed = study.seeds[0] if entry.given.deterministic else None
+        can_cap = goal.by_time and spec.capping and entry.solver.capabilities.takes_budget
         self.tuner = Tuner(
             entry.encoder,
             entry.params if entry.tuned_from else None,
@@ -49,7 +50,7 @@ class TuningFeed:
             seed=study.spec.seed,
             goal=goal,
             sampler=spec.sampler,
-            caps=Caps(goal.cutoff, spec.cap_digits) if goal.by_time and spec.capping else None,
+            caps=Caps(goal.cutoff, spec.cap_digits) if can_cap else None,
             fixed_seed=self._fixed_seed,
             shuffle=spec.shuffle,
         )
@@ -147,7 +148,7 @@ class TuningFeed:
                 run.seconds,
                 target=math.nan if target is None else target,
                 cutoff=cap or goal.cutoff,
-                cost_is_time=self.entry.given.cost_is_time,
+                cost_is_time=self.entry.solver.capabilities.cost_is_time,
             )
             if solved:
                 return Score(SOLVED, seconds), False

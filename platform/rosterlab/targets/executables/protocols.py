@@ -5,9 +5,9 @@ import math
 import re
 import shlex
 from collections.abc import Mapping, Sequence
-from typing import NamedTuple
 
 from rosterlab.contract import InputError, suggest
+from rosterlab.targets.reports import Report, ReportError, checked_amount, read_report
 
 IRACE, ACLIB, SMAC = "irace", "aclib", "smac"
 NO_LIMIT = 2**31 - 1
@@ -20,19 +20,6 @@ _FIELD = re.compile(r"(?<!\$)\{(\w+)\}")
 _FIELDS = list(dict.fromkeys(_FIELD.findall(" ".join(TEMPLATES.values()))))
 _RESULT = re.compile(r"Result (?:for \w+|of (?:this )?algorithm run)\s*:\s*(.*)", re.IGNORECASE)
 _SOLVED = ("SUCCESS", "SAT", "UNSAT", "SATISFIABLE", "UNSATISFIABLE")
-
-
-class OutputError(Exception):
-    """The output holds no result. The message completes "The runner ..."."""
-
-
-class Report(NamedTuple):
-    """What a wrapper says of its run."""
-
-    cost: float | None
-    seconds: float | None = None
-    timed_out: bool = False
-    aborts: bool = False
 
 
 def check_template(template: str) -> None:
@@ -60,12 +47,14 @@ def read_numbers(out: str, err: str, *, cost: bool = True) -> Report:
 
     irace takes both streams together. Other lines may come first here, if the last has the result.
     """
+    if cost and (report := read_object(out)):
+        return report
     last = out.strip().rpartition("\n")[2]
     found = next(filter(None, map(_numbers, (f"{out} {err}", out, last))), [])
     if not cost:
         return Report(None, _time(found[-1]) if found else None)
     if not found or math.isnan(found[0]) or found[0] == -math.inf:
-        raise OutputError('did not end its output with "cost" or "cost time".')
+        raise ReportError('did not end its output with "cost", "cost time" or a JSON object.')
     return Report(found[0], _time(found[1]) if found[1:] else None)
 
 
@@ -78,16 +67,27 @@ def _numbers(text: str) -> list[float]:
 
 
 def _time(seconds: float) -> float:
-    if not 0 <= seconds < math.inf:
-        raise OutputError(f"gave the time {seconds:g}, which must be finite and not negative.")
-    return seconds
+    return checked_amount("time", seconds)
+
+
+def read_object(out: str) -> Report | None:
+    """The report in a JSON object on the last line, if that is how the output ends."""
+    last = out.strip().rpartition("\n")[2].strip()
+    if not last.startswith("{"):
+        return None
+    try:
+        return read_report(json.loads(last))
+    except (ValueError, RecursionError) as error:
+        raise ReportError(f"ended its output with a line that is not JSON: {error}.") from None
 
 
 def read_result_line(out: str, err: str) -> Report:
     """SMAC's "status, runtime, run length, quality, seed", or AClib's JSON object."""
     lines = _RESULT.findall(out) or _RESULT.findall(err)
+    if not lines and (report := read_object(out)):
+        return report
     if not lines:
-        raise OutputError('printed no line that starts with "Result of this algorithm run:".')
+        raise ReportError('printed no line that starts with "Result of this algorithm run:".')
     line = next((line for line in reversed(lines) if line.startswith("{")), lines[-1])
     try:
         if line.startswith("{"):
@@ -99,9 +99,9 @@ def read_result_line(out: str, err: str) -> Report:
         if status == "ABORT":
             return Report(None, aborts=True)
         if status not in (*_SOLVED, "TIMEOUT"):
-            raise OutputError(f"reported the status {status}.")
+            raise ReportError(f"reported the status {status}.")
         cost, seconds = (None if v in (None, "", "None") else float(v) for v in (cost, seconds))
     except (ValueError, TypeError):
-        raise OutputError(f"printed a result that cannot be read: {line[:200]}") from None
+        raise ReportError(f"printed a result that cannot be read: {line[:200]}") from None
     cost = cost if cost is not None and cost > -math.inf else None
     return Report(cost, None if seconds in (None, -1) else _time(seconds or 0), status == "TIMEOUT")

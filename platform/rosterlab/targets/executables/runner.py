@@ -8,7 +8,7 @@ import shlex
 import tempfile
 import zlib
 from collections.abc import Sequence
-from dataclasses import astuple, dataclass
+from dataclasses import astuple, dataclass, replace
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -21,10 +21,13 @@ from rosterlab.contract.dependencies import Dependency, received
 from rosterlab.contract.errors import StudyError
 from rosterlab.contract.imports import dependencies_of
 from rosterlab.contract.measure import RunError, Status
+from rosterlab.contract.memory import as_metric
+from rosterlab.contract.solver import Capabilities
 from rosterlab.plugins.registry import EXTERNAL, find_family
 from rosterlab.targets.executables import protocols
 from rosterlab.targets.executables.processes import Call, call
-from rosterlab.targets.executables.protocols import ACLIB, IRACE, NO_LIMIT, OutputError, Report
+from rosterlab.targets.executables.protocols import ACLIB, IRACE, NO_LIMIT
+from rosterlab.targets.reports import Report, ReportError
 from rosterlab.targets.scenarios.space import ForeignSpace
 
 SOLUTION_VARIABLE = "ROSTERLAB_SOLUTION"
@@ -79,11 +82,23 @@ class Runner(Solver):
         form: str | None,
     ) -> None:
         """Instances of a real family are written in the format `form`."""
-        self.name, self.space, self.folder = name, space, how.folder
+        self.name, self.space = name, space
         self._family, self._how, self._dependencies, self._form = family, how, dependencies, form
         #: By the rest of the evaluator's arguments, a configuration that has run with them.
         self._evaluated: dict[tuple[str, ...], str] = {}
         self._checks_left = _EVALUATOR_CHECKS
+        self.capabilities = Capabilities(
+            noun="executable",
+            stage=self._stage,
+            is_sent=True,
+            folders=[how.folder],
+            is_verified=family != EXTERNAL,
+            cost_is_time=how.cost_is_time,
+            takes_target=False,
+            can_be_probed=False,
+            switches=self._switches_text,
+            command_line=self._command_line,
+        )
 
     def code_hash(self) -> str:
         switches = [(item.name, item.switch) for item in self.space.declared.values()]
@@ -112,7 +127,17 @@ class Runner(Solver):
                 words += [*item.switch.split(), str(text)]
         return words
 
-    def write_files(self, problem: Any, tables: Tables) -> _Files:
+    def _switches_text(self, params: Params) -> str:
+        return shlex.join(self.switches(params))
+
+    def _command_line(self, files: _Files, params: Params, seed: int, budget: Budget) -> str:
+        fields = self._fields(files, params, seed, budget)
+        command = shlex.join(protocols.fill(self._how.command, self._how.arguments, fields))
+        if self.capabilities.is_verified:
+            command = f"{SOLUTION_VARIABLE}=solution.csv {command}"
+        return f"cd {shlex.quote(str(self._how.folder))} && {command}"
+
+    def _stage(self, problem: Any, tables: Tables) -> _Files:
         instance = Instance(name="instance", family=self._family, tables=tables)
         number = _number(instance.content_hash)
         if self._form is None:
@@ -128,9 +153,11 @@ class Runner(Solver):
                 return self._try(prepared, params, seed, budget)
         return self._try(prepared, params, seed, budget)
 
-    def _try(self, files: _Files, params: Params, seed: int, budget: Budget) -> Result:
+    def _fields(
+        self, files: _Files, params: Params, seed: int, budget: Budget
+    ) -> dict[str, list[str]]:
         bound = [] if budget.seconds is None else [f"{budget.seconds:.15g}"]
-        fields = {
+        return {
             "configurationID": [str(_number(json.dumps(params, sort_keys=True)))],
             "instanceID": [str(files.number)],
             "seed": [str(seed)],
@@ -142,6 +169,9 @@ class Runner(Solver):
             "cutoffOption": bound and ["--cutoff", *bound],
             "targetRunnerArgs": self.switches(params),
         }
+
+    def _try(self, files: _Files, params: Params, seed: int, budget: Budget) -> Result:
+        fields = self._fields(files, params, seed, budget)
         with tempfile.TemporaryDirectory() as scratch:
             solution = Path(scratch, "solution.csv")
             command = protocols.fill(
@@ -152,18 +182,19 @@ class Runner(Solver):
             if self._how.evaluator:
                 place = (*fields["instanceID"], *fields["seed"], *files.words)
                 judged = self._evaluate(fields["configurationID"][0], place)
-                report = judged._replace(seconds=judged.seconds or report.seconds)
+                report = replace(judged, seconds=judged.seconds or report.seconds)
             cost, seconds = self._settle(report, ended, budget.seconds)
-            if cost == math.inf or self._family == EXTERNAL:
-                return Result(None if cost == math.inf else cost, seconds=seconds)
+            metrics = as_metric(ended.peak_mb) | dict(report.metrics)
+            report = replace(report, cost=cost, seconds=seconds, metrics=metrics)
+            if cost == math.inf or not self.capabilities.is_verified:
+                return report.result()
             if not solution.exists():
                 cause = f"The runner wrote no solution to the file that ${SOLUTION_VARIABLE} names."
                 raise RunError(f"{cause}\n{ended.transcript()}", seconds)
-            found = find_family(self._family).read_solution(files.problem, solution)
-            return Result(found, cost, seconds=seconds)
+            return report.result(find_family(self._family).read_solution(files.problem, solution))
 
     def _call(self, command: Sequence[str], variables: dict[str, str]) -> Call:
-        return call(list(map(received, command)), Path(received(str(self.folder))), variables)
+        return call(list(map(received, command)), Path(received(str(self._how.folder))), variables)
 
     def _report(self, ended: Call, who: str) -> Report:
         plain = who == "evaluator" or self._how.protocol == IRACE
@@ -175,7 +206,7 @@ class Runner(Solver):
             if not ended.status:
                 has_cost = who == "evaluator" or not self._how.evaluator
                 return protocols.read_numbers(ended.out, ended.err, cost=has_cost)
-        except OutputError as error:
+        except ReportError as error:
             cause = cause if ended.status else str(error)
         seconds = max(ended.cpu_seconds, self._how.least_seconds)
         raise RunError(f"The {who} {cause}\n{ended.transcript()}", seconds)

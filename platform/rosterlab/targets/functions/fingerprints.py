@@ -44,6 +44,8 @@ class Fingerprints:
     def __init__(self, *, files: bool = False) -> None:
         self.modules, self._files = OwnModules(), files
         self.files: list[File] = []
+        #: The files and notebook cells of the functions that it has met.
+        self.scripts: set[str] = set()
         self._stray: dict[ModuleType | None, bool] = {}
         self._open: dict[int, int] = {}
         #: With the value, so that its id stays its own.
@@ -142,6 +144,7 @@ class Fingerprints:
     def _function(self, function: FunctionType) -> Iterator[Any]:
         yield from (function.__code__, function.__defaults__, function.__kwdefaults__)
         yield vars(function)
+        self.scripts.add(function.__code__.co_filename)
         for cell in function.__closure__ or ():
             with suppress(ValueError):
                 yield cell.cell_contents

@@ -2,11 +2,12 @@
 
 import functools
 import io
+import marshal
 import random
 import sys
 from collections.abc import Callable, Iterable
 from contextlib import ExitStack
-from types import ModuleType
+from types import CodeType, ModuleType
 from typing import Any
 
 import cloudpickle
@@ -48,6 +49,9 @@ def special_reduction(value: Any) -> tuple[Any, ...] | None:
 
 class _Pickler(cloudpickle.Pickler):  # type: ignore[misc]
     def reducer_override(self, value: Any) -> Any:
+        # cloudpickle drops the name of the code's file, without which a traceback has no lines.
+        if isinstance(value, CodeType):
+            return marshal.loads, (marshal.dumps(value),)
         return special_reduction(value) or super().reducer_override(value)
 
 

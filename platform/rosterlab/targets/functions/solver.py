@@ -3,14 +3,13 @@
 import contextlib
 import functools
 import inspect
+import linecache
 import math
 import numbers
 import os
 import pickle
-import time
-import traceback
 from collections.abc import Callable, Iterable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -19,12 +18,14 @@ import numpy as np
 from rosterlab.catalog.instance import Instance
 from rosterlab.contract import Budget, InputError, Params, Result, Solver, Space, Tables
 from rosterlab.contract.dependencies import Dependency
-from rosterlab.contract.measure import RunError
+from rosterlab.contract.measure import RunError, as_number, cpu_seconds
+from rosterlab.contract.solver import Capabilities
 from rosterlab.plugins.registry import EXTERNAL
 from rosterlab.targets.functions.fingerprints import Fingerprints
 from rosterlab.targets.functions.own_modules import Sources, apply, make_importable
 from rosterlab.targets.functions.pickling import pickled
 from rosterlab.targets.instances import named_tables
+from rosterlab.targets.reports import Report, ReportError, read_report
 
 _LONGEST_NAME = 60
 _BY_NAME = (inspect.Parameter.POSITIONAL_OR_KEYWORD, inspect.Parameter.KEYWORD_ONLY)
@@ -39,9 +40,13 @@ class Parcel(NamedTuple):
     value: bytes
     #: What is not sent, and must be the same on the worker.
     dependencies: list[Dependency]
+    #: The lines of the scripts and notebook cells that its code is from, for tracebacks.
+    lines: dict[str, list[str]]
 
     def make_ready(self) -> None:
         make_importable(self.sources)
+        for name, lines in self.lines.items():
+            linecache.cache[name] = 0, None, lines, name
         apply(pickle.loads(self.settings))
 
 
@@ -53,7 +58,8 @@ def _packed(value: Any, what: str, *, files: bool = False) -> Parcel:
         fingerprint = prints.of([first, prints.of(settings), prints.modules.code()])
         pickles = pickled(settings, prints.strays), pickled(value, prints.strays)
         dependencies = [*prints.files, *prints.modules.installed()]
-        return Parcel(fingerprint, prints.modules.sources, *pickles, dependencies)
+        lines = {name: linecache.getlines(name) for name in prints.scripts}
+        return Parcel(fingerprint, prints.modules.sources, *pickles, dependencies, lines)
     except Exception as error:  # Each object's own __reduce__ decides what is raised.
         raise InputError(
             f"{what} cannot be sent to the workers: {error}. Make that object inside the "
@@ -61,16 +67,33 @@ def _packed(value: Any, what: str, *, files: bool = False) -> Parcel:
         ) from error
 
 
+def _unwrap(problem: Any, tables: Tables) -> bytes:
+    """An instance's pickle, with the modules that it needs made ready."""
+    parcel: Parcel = pickle.loads(tables["value"]["parcel"].tobytes())
+    parcel.make_ready()
+    return parcel.value
+
+
 class FunctionSolver(Solver):
     default_budget = Budget(iterations=1)
     warms_up = False
 
-    def __init__(self, name: str, function: Callable[..., Any], space: Space) -> None:
+    def __init__(
+        self, name: str, function: Callable[..., Any], space: Space, *, cost_is_time: bool = False
+    ) -> None:
         if not callable(function):
             raise InputError(f"{name} is {function!r:.60}, but must be a function.")
         self.name, self.space, self._folder = name, space, Path.cwd()
         self._in_order, self._by_name = _arguments(name, function, tuned=len(space) > 0)
-        self.takes_budget = "budget" in self._by_name
+        self.capabilities = Capabilities(
+            noun="function",
+            stage=_unwrap,
+            is_sent=True,
+            is_verified=False,
+            cost_is_time=cost_is_time,
+            takes_budget="budget" in self._by_name,
+            takes_target=False,
+        )
         self._parcel = _packed(function, name)
 
     def __getstate__(self) -> dict[str, Any]:
@@ -90,47 +113,31 @@ class FunctionSolver(Solver):
         self._parcel.make_ready()
         return pickle.loads(self._parcel.value)
 
-    def write_files(self, problem: Any, tables: Tables) -> Any:
-        parcel: Parcel = pickle.loads(tables["value"]["parcel"].tobytes())
-        parcel.make_ready()
-        return parcel.value
-
     def solve(self, prepared: Any, params: Params, seed: int, budget: Budget) -> Result:
         # Unpickled for each run, so that no run sees what another has done to its instance.
         function, instance = self._function, pickle.loads(prepared)
         given = {"params": dict(params), "instance": instance, "seed": seed, "budget": budget}
-        start = _cpu_seconds()
+        start, named = cpu_seconds(), {role: given[role] for role in self._by_name}
+        returned = function(*map(given.get, self._in_order), **named)
+        seconds = cpu_seconds() - start
         try:
-            named = {role: given[role] for role in self._by_name}
-            returned = function(*map(given.get, self._in_order), **named)
-        except (Exception, SystemExit) as error:
-            summary = "".join(traceback.format_exception_only(error)).strip()[:6000]
-            frames = traceback.format_tb(error.__traceback__)[1:][-8:]
-            told = f"{summary}\nWith {params} and the seed {seed}:\n{''.join(frames)}"
-            raise RunError(told, _cpu_seconds() - start) from None
-        seconds = _cpu_seconds() - start
-        parts = (
-            returned if isinstance(returned, tuple) and len(returned) == 2 else (returned, seconds)
+            report = _as_report(returned)
+        except ReportError as error:
+            raise RunError(f"The function {self.name} {error}", seconds) from None
+        return (replace(report, seconds=seconds) if report.seconds is None else report).result()
+
+
+def _as_report(returned: Any) -> Report:
+    if isinstance(returned, Mapping):
+        return read_report(returned)
+    is_pair = isinstance(returned, tuple) and len(returned) == 2
+    cost, seconds = map(as_number, returned if is_pair else (returned, 0))
+    if not (cost > -math.inf and 0 <= seconds < math.inf):
+        raise ReportError(
+            f"returned {returned!r:.200}, but must return a cost, (cost, seconds), or a dict with "
+            'the key "cost".'
         )
-        cost, seconds = map(_as_number, parts)
-        if not (cost > -math.inf and 0 <= seconds < math.inf):
-            raise RunError(
-                f"{self.name} returned {returned!r:.200}, but must return a cost, or "
-                "(cost, seconds).",
-                _cpu_seconds() - start,
-            )
-        return Result(None if cost == math.inf else cost, seconds=seconds)
-
-
-def _cpu_seconds() -> float:
-    times = os.times()
-    return time.process_time() + times.children_user + times.children_system
-
-
-def _as_number(value: Any) -> float:
-    with contextlib.suppress(TypeError, ValueError, OverflowError, RuntimeError):
-        return math.nan if isinstance(value, str | bytes) else float(value)
-    return math.nan
+    return Report(cost, seconds if is_pair else None)
 
 
 def _arguments(
