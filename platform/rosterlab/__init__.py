@@ -24,6 +24,10 @@ if TYPE_CHECKING:
     from rosterlab.api.results import leaderboard as leaderboard
     from rosterlab.api.results import report as report
     from rosterlab.api.results import runs as runs
+    from rosterlab.api.single_runs import Replay as Replay
+    from rosterlab.api.single_runs import RunLog as RunLog
+    from rosterlab.api.single_runs import logs as logs
+    from rosterlab.api.single_runs import replay as replay
     from rosterlab.api.solver_list import solvers as solvers
     from rosterlab.api.solving import Solved as Solved
     from rosterlab.api.solving import check as check
@@ -44,6 +48,7 @@ _EXPORTS = {
     "api.functions": ["StudyResult", "benchmark", "tune"],
     "api.remote": ["fetch", "submit"],
     "api.results": ["best", "leaderboard", "report", "runs"],
+    "api.single_runs": ["Replay", "RunLog", "logs", "replay"],
     "api.solving": ["Solved", "check", "solve"],
     "api.solver_list": ["solvers"],
     "api.studies": ["dry_run", "run", "status", "sync"],

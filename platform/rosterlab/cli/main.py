@@ -10,7 +10,7 @@ from typing import Annotated
 import typer
 
 import rosterlab
-from rosterlab.cli import comparing, data, results, solving, studies
+from rosterlab.cli import comparing, data, results, single_runs, solving, studies
 from rosterlab.cli.options import WorkspaceOption
 
 app = typer.Typer(
@@ -24,6 +24,7 @@ app = typer.Typer(
 for command in (
     *(studies.run, studies.status, studies.sync, studies.submit, studies.fetch),
     *(results.leaderboard, results.best, results.runs),
+    *(single_runs.logs, single_runs.replay),
     *(comparing.compare, results.report, results.ui),
     *(solving.solve, solving.check, solving.solvers),
 ):
