@@ -23,7 +23,7 @@ from contest.simulation import uneven_time
 from rosterlab.contract.measure import Outcome
 from rosterlab.execution.cluster import connect
 from rosterlab.execution.worker import Answer, Machine, batch_seconds
-from rosterlab.tracking.mirror import Mirror
+from rosterlab.tracking.mirror import SyncProcess
 
 ACTORS = 2
 
@@ -111,15 +111,15 @@ def measure(case: Case) -> str:
     staffing.ray = SimpleNamespace(
         nodes=lambda: [node], put=ray.put, get_runtime_context=ray.get_runtime_context
     )
-    lag, finish = [], Mirror.finish
+    lag, finish = [], SyncProcess.finish
 
-    def timed_finish(mirror: Mirror, *arguments: Any) -> bool:
+    def timed_finish(mirror: SyncProcess, *arguments: Any) -> bool:
         start = time.perf_counter()
         done = finish(mirror, *arguments)
         lag.append(time.perf_counter() - start)
         return done
 
-    Mirror.finish = timed_finish
+    SyncProcess.finish = timed_finish
     with scratch():
         study = stand_in_study(
             seeds=case.benchmark_runs // (40 if case.tuning_runs else 20),
@@ -128,7 +128,7 @@ def measure(case: Case) -> str:
         )
         rosterlab.run(study, workers=workers, width=case.width)
         keys = set(rosterlab.runs("bench")["run_key"])
-    Mirror.finish = finish
+    SyncProcess.finish = finish
     done = itertools.chain(*ray.get([actor.spans.remote() for actor in actors]))
     starts, ends = np.array([span for key, *span in done if key in keys]).T
     busy = (ends - starts).sum() / (workers * (ends.max() - starts.min()))

@@ -22,7 +22,7 @@ from packaging.version import Version
 
 from rosterlab.execution.jobs import MOST_SENT
 from rosterlab.quiet import LOOPBACK_ONLY
-from rosterlab.tracking.mlflow_writers import DatabaseSink
+from rosterlab.tracking.mlflow_writers import DatabaseWriter
 from rosterlab.tracking.stores import workspace_uri
 from rosterlab_solvers.kernels import rng
 from rosterlab_solvers.kernels.cache import CacheFiles
@@ -90,7 +90,7 @@ class TestMlflow:
     def test_the_tables_of_runs(self, toys):
         """tracking/mlflow_writers.py. tests/cluster/test_tracking.py compares their content."""
         client = mlflow.MlflowClient(uri := workspace_uri(toys))
-        assert DatabaseSink(client, client.get_experiment("0"), uri).knows_schema()
+        assert DatabaseWriter(client, client.get_experiment("0"), uri).knows_schema()
 
     def test_the_servers_applications(self):
         """tracking/ui_app.py"""

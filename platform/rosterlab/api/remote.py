@@ -21,7 +21,7 @@ from rosterlab.study.results.runs import study_name
 from rosterlab.study.results.standings import combined, standings
 from rosterlab.study.running import job
 from rosterlab.study.running.driver import Options
-from rosterlab.tracking.mirror import Mirror
+from rosterlab.tracking.mirror import SyncProcess
 from rosterlab.tracking.stores import settings_to_send, workspace_uri
 
 _STATES = {"succeeded": "finished", "stopped": "interrupted"}
@@ -217,6 +217,6 @@ def fetch(
     if not packed:
         raise StudyError(f"The cluster could not send {name}:\n{job.messages_in(output)}")
     revision = unpack(home, job.archive_in(output))
-    with Mirror(home, revision, workspace_uri(home)) as mirror:
+    with SyncProcess(home, revision, workspace_uri(home)) as mirror:
         mirror.finish_or_warn()
     return combined(standings(home, [revision]))

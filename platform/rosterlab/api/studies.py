@@ -18,7 +18,7 @@ from rosterlab.records.study_folder import (
 from rosterlab.storage.workspace import PathLike, Workspace
 from rosterlab.study.results.runs import find_revision
 from rosterlab.study.running.batch import job_of
-from rosterlab.tracking.mirror import Mirror
+from rosterlab.tracking.mirror import SyncProcess
 from rosterlab.tracking.stores import tracking_uri as choose_uri
 
 
@@ -224,7 +224,7 @@ def sync(
             rows.append((folder.name, "(running, and copying by itself)", 0))
             continue
         for revision in [chosen] if "@" in str(study) else folder.revisions():
-            with Mirror(home, revision, uri, restore=restore) as mirror:
+            with SyncProcess(home, revision, uri, restore=restore) as mirror:
                 if not mirror.finish():
                     raise StudyError(mirror.complaint)
             name = mirror.experiment or "(left to the open `rosterlab ui`)"

@@ -22,7 +22,7 @@ from rosterlab.tracking.database import move_artifacts
 from rosterlab.tracking.experiments import open_experiment
 from rosterlab.tracking.mlflow_runs import (
     RUN_COLUMNS,
-    Item,
+    MlflowRun,
     incumbent_item,
     run_item,
     short_names,
@@ -30,7 +30,7 @@ from rosterlab.tracking.mlflow_runs import (
     trial_item,
     trial_items,
 )
-from rosterlab.tracking.mlflow_writers import ClientSink, DatabaseSink
+from rosterlab.tracking.mlflow_writers import ClientWriter, DatabaseWriter
 from rosterlab.tracking.schema import check_schema
 from rosterlab.tracking.stores import ArtifactError, is_database, with_driver, workspace_uri
 
@@ -38,7 +38,7 @@ _COMPLETE, _SCORED = "rosterlab.complete", "rosterlab.scored"
 _RUNS_AT_ONCE, _BYTES_AT_ONCE = 10_000, 2**20
 
 
-class Copier:
+class ExperimentSync:
     """Copies what is not there yet. `report` hears the count after each batch."""
 
     def __init__(
@@ -66,13 +66,13 @@ class Copier:
         ):
             move_artifacts(uri, place, artifacts, self.experiment.experiment_id)
             self.experiment = self._client.get_experiment(self.experiment.experiment_id)
-        self._sink = ClientSink(self._client, self.experiment)
+        self._sink = ClientWriter(self._client, self.experiment)
         if is_database(uri):
-            direct = DatabaseSink(self._client, self.experiment, uri)
+            direct = DatabaseWriter(self._client, self.experiment, uri)
             self._sink = direct if direct.knows_schema() else self._sink
         self._sink.look(lambda: report(0))
         self._journal_offset = self._trials_offset = 0
-        self._incumbents: dict[str, Item] = {}
+        self._incumbents: dict[str, MlflowRun] = {}
 
     def follow(self) -> bool:
         """Copy some of what a running study has added. Returns whether more is waiting."""
@@ -107,7 +107,7 @@ class Copier:
             self._copy_study()
         self._sink.close()
 
-    def _copy(self, items: Iterable[Item]) -> None:
+    def _copy(self, items: Iterable[MlflowRun]) -> None:
         absent = (item for item in items if item.key not in self._sink.present)
         while batch := list(islice(absent, self._sink.batch_size)):
             # Two entries with the same settings share a run, which is copied for the first.
@@ -154,7 +154,7 @@ class Copier:
         )
         self._copy([item])
         run = self._client.get_run(self._sink.present[item.key])
-        lost = isinstance(self._sink, DatabaseSink) and _is_gone(run.info.artifact_uri)
+        lost = isinstance(self._sink, DatabaseWriter) and _is_gone(run.info.artifact_uri)
         if (_COMPLETE in run.data.tags and not lost) or run.info.lifecycle_stage != "active":
             return
         self._client.log_inputs(run.info.run_id, self._datasets())

@@ -33,7 +33,7 @@ from rosterlab.tracking.stores import (
 )
 
 if TYPE_CHECKING:
-    from rosterlab.tracking.copier import Copier
+    from rosterlab.tracking.copier import ExperimentSync
 
 _FOLLOW_EVERY = 2.0
 _SHORTEST_PAUSE, _LONGEST_PAUSE = 0.5, 15.0
@@ -60,7 +60,7 @@ def _cause(error: BaseException) -> str:
     return shown(str(error).strip().partition("\n")[0])[:300] or type(error).__name__
 
 
-class _Copying:
+class SyncLoop:
     def __init__(self, orders: dict[str, Any]) -> None:
         self._workspace = Workspace(Path(orders["workspace"]))
         self._revision = Revision(Path(orders["revision"]))
@@ -143,9 +143,9 @@ class _Copying:
             self._last_call.wait(max((time.monotonic() - began) / _TURN_SHARE, _TURN_EVERY))
 
     @contextmanager
-    def _copier(self, uri: str) -> Iterator["Copier"]:
+    def _copier(self, uri: str) -> Iterator["ExperimentSync"]:
         """After a fault nothing is taken for granted: a new copier looks at what arrived."""
-        from rosterlab.tracking.copier import Copier
+        from rosterlab.tracking.copier import ExperimentSync
 
         store = zlib.crc32(shown(uri).encode())
         turn = lock(self._revision.folder.parent / f".copying-{store:08x}")
@@ -157,7 +157,9 @@ class _Copying:
             if not turn.is_locked and time.monotonic() - began < _LONGEST_WAIT_FOR_TURN:
                 _say(copied=0)
         try:
-            copier = Copier(self._workspace, self._revision, uri, self._report, self._restore)
+            copier = ExperimentSync(
+                self._workspace, self._revision, uri, self._report, self._restore
+            )
             _say(experiment=copier.experiment.name, id=copier.experiment.experiment_id)
             yield copier
         finally:
@@ -169,7 +171,7 @@ class _Copying:
 
 
 def main() -> None:
-    copying = _Copying(json.loads(sys.stdin.buffer.raw.readline()))  # type: ignore[union-attr]
+    copying = SyncLoop(json.loads(sys.stdin.buffer.raw.readline()))  # type: ignore[union-attr]
     threading.Thread(target=copying.await_last_call, daemon=True).start()
     # On a full machine the solvers come first.
     os.nice(10)

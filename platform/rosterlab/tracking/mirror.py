@@ -36,7 +36,7 @@ _DEFAULTS = {
 _START = "from rosterlab.tracking.copying import main; main()"
 
 
-class Mirror:
+class SyncProcess:
     """Starts copying at once. It waits only in `finish`, and to hear that a database is safe."""
 
     def __init__(

@@ -31,7 +31,7 @@ _LONGEST_NAME, _LONGEST_VALUE = 240, 5000
 
 
 @dataclass(frozen=True, kw_only=True)
-class Item:
+class MlflowRun:
     """One MLflow run. Times are in milliseconds, and a metric is (name, value, step)."""
 
     name: str
@@ -69,7 +69,7 @@ def short_names(instances: Sequence[str]) -> dict[str, str]:
     return {name: "…" * (cut > folder) + name[cut:] for name in instances}
 
 
-def run_item(row: Mapping[str, Any], instance: InstanceFacts, short_name: str) -> Item:
+def run_item(row: Mapping[str, Any], instance: InstanceFacts, short_name: str) -> MlflowRun:
     objective, best = row["objective"], instance.best_known
     figures = {
         name: row[name]
@@ -100,7 +100,7 @@ def run_item(row: Mapping[str, Any], instance: InstanceFacts, short_name: str) -
         "budget": row["budget"],
     }
     own = {f"solver.{k}" if k in facts else k: v for k, v in loads(row["params"]).items()}
-    return Item(
+    return MlflowRun(
         name=name[:_LONGEST_NAME],
         start=end - int(1000 * row["seconds"]),
         end=end,
@@ -111,16 +111,16 @@ def run_item(row: Mapping[str, Any], instance: InstanceFacts, short_name: str) -
     )
 
 
-def trial_items(revision: Revision) -> Iterator[Item]:
+def trial_items(revision: Revision) -> Iterator[MlflowRun]:
     for entry, tuning in revision.read_json(TUNING).items():
         for trial in tuning["trials"]:
             yield trial_item(trial | {"entry": entry, "finished": tuning["finished"]})
 
 
-def trial_item(trial: Mapping[str, Any]) -> Item:
+def trial_item(trial: Mapping[str, Any]) -> MlflowRun:
     entry, number, when = trial["entry"], trial["number"], int(trial["finished"] * 1000)
     tags = {"kind": "trial", "trial_key": f"{entry}/{number}", "entry": entry, "trial": number}
-    return Item(
+    return MlflowRun(
         name=f"trial {number} ({trial['role']}): {entry}"[:_LONGEST_NAME],
         start=when,
         end=when,
@@ -130,12 +130,12 @@ def trial_item(trial: Mapping[str, Any]) -> Item:
     )
 
 
-def incumbent_item(entry: str, tuning: Mapping[str, Any], when: int) -> Item:
+def incumbent_item(entry: str, tuning: Mapping[str, Any], when: int) -> MlflowRun:
     """It changes as tuning goes on, and MLflow's parameters cannot, so its values are tags."""
     tags = {"kind": "incumbent", "incumbent_key": f"incumbent of {entry}", "entry": entry}
     tags |= {name: tuning[name] for name in ("trial", "trials", "confirmed", "ended_by")}
     tags |= {"incumbent": dumps(tuning["incumbent"], ensure_ascii=False)}
-    return Item(
+    return MlflowRun(
         name=f"{entry}: incumbent"[:_LONGEST_NAME],
         start=when,
         end=when,
@@ -150,11 +150,11 @@ def incumbent_item(entry: str, tuning: Mapping[str, Any], when: int) -> Item:
 
 def study_item(
     revision: Revision, best: Mapping[str, Any], board: list[dict[str, str]], now: int
-) -> Item:
+) -> MlflowRun:
     manifest = revision.manifest
     facts = {"family": manifest.family, "seeds": manifest.seeds, "revision": revision.number}
     tuned = {f"{entry}.{name}": v for entry, params in best.items() for name, v in params.items()}
-    return Item(
+    return MlflowRun(
         name=f"study {manifest.name}",
         # The UI lists the newest runs first, and the study belongs at the top.
         start=now,

@@ -9,12 +9,12 @@ from mlflow import MlflowClient
 from mlflow.entities import Experiment, Metric, Param, RunTag, ViewType
 from mlflow.exceptions import MlflowException
 
-from rosterlab.tracking.mlflow_runs import KEY_TAGS, Item
+from rosterlab.tracking.mlflow_runs import KEY_TAGS, MlflowRun
 
 _MOST_PARAMS_A_CALL, _MOST_METRICS_A_CALL = 100, 800
 
 
-class ClientSink:
+class ClientWriter:
     """Through MLflow's client: three calls an item, to any kind of store."""
 
     batch_size = 20
@@ -45,7 +45,7 @@ class ClientSink:
             if not token:
                 return
 
-    def write(self, items: Sequence[Item]) -> None:
+    def write(self, items: Sequence[MlflowRun]) -> None:
         for item in items:
             # An item whose copy was cut short is completed: logging the same again does no harm.
             run_id = self._begun.pop(item.key, None) or self._create(item)
@@ -59,13 +59,13 @@ class ClientSink:
             self.client.set_terminated(run_id, item.status, item.end)
             self.present[item.key] = run_id
 
-    def revise(self, items: Sequence[Item]) -> None:
+    def revise(self, items: Sequence[MlflowRun]) -> None:
         """Give items that are there later values of their metrics."""
         for item in items:
             metrics = [Metric(name, value, item.end, step) for name, value, step in item.metrics]
             self.amend(item, metrics, [])
 
-    def amend(self, item: Item, metrics: Sequence[Metric], tags: Sequence[RunTag]) -> None:
+    def amend(self, item: MlflowRun, metrics: Sequence[Metric], tags: Sequence[RunTag]) -> None:
         try:
             self.client.log_batch(self.present[item.key], metrics, tags=tags)
         except MlflowException as error:
@@ -76,14 +76,14 @@ class ClientSink:
     def close(self) -> None:
         pass
 
-    def _create(self, item: Item) -> str:
+    def _create(self, item: MlflowRun) -> str:
         run = self.client.create_run(
             self.experiment.experiment_id, item.start, item.tags, item.name
         )
         return str(run.info.run_id)
 
 
-class DatabaseSink(ClientSink):
+class DatabaseWriter(ClientWriter):
     """Straight into MLflow's tables, a batch in one transaction, at a fiftieth of the cost.
 
     A run's id follows from its key, so the database itself refuses a second copy.
@@ -134,7 +134,7 @@ class DatabaseSink(ClientSink):
             for key, run_id, status in connection.execute(query):
                 (self._begun if status == "RUNNING" else self.present)[key] = run_id
 
-    def write(self, items: Sequence[Item]) -> None:
+    def write(self, items: Sequence[MlflowRun]) -> None:
         super().write([item for item in items if item.key in self._begun])
         fresh = {self._run_id(item): item for item in items if item.key not in self.present}
         rows: dict[str, list[tuple[Any, ...]]] = {name: [] for name in self._tables}
@@ -162,7 +162,7 @@ class DatabaseSink(ClientSink):
         self.present |= {item.key: run_id for run_id, item in fresh.items()}
         self._written += len(fresh)
 
-    def revise(self, items: Sequence[Item]) -> None:
+    def revise(self, items: Sequence[MlflowRun]) -> None:
         rows = [
             {"run": self.present[item.key], "name": name, "new": value}
             for item in items
@@ -187,7 +187,7 @@ class DatabaseSink(ClientSink):
                 connection.exec_driver_sql("ANALYZE")
         self._engine.dispose()
 
-    def _run_id(self, item: Item) -> str:
+    def _run_id(self, item: MlflowRun) -> str:
         # Ids that rise with time go to the end of each index, which keeps inserts fast.
         digest = hashlib.sha256(f"{self.experiment.experiment_id}/{item.key}".encode()).hexdigest()
         return f"{item.end // 1000:08x}{digest}"[:32]

@@ -14,7 +14,7 @@ from rosterlab.records.revision import Revision
 from rosterlab.storage.disks import is_shared, private_disk
 from rosterlab.storage.workspace import Workspace
 from rosterlab.tracking.database import LocalCopy, create_database
-from rosterlab.tracking.mirror import Mirror
+from rosterlab.tracking.mirror import SyncProcess
 from rosterlab.tracking.stores import FOR_THE_UI, UI_LOCK, workspace_uri
 
 log = logging.getLogger(__name__)
@@ -65,7 +65,7 @@ def _keep_up(workspace: Workspace, local: LocalCopy, over: threading.Event) -> N
 def _copy_what_is_asked(workspace: Workspace, local: LocalCopy) -> None:
     for request in sorted(workspace.studies.glob(f"*/revisions/*/{FOR_THE_UI}")):
         request.unlink(missing_ok=True)
-        with Mirror(workspace, Revision(request.parent), local.uri, is_copy=True) as mirror:
+        with SyncProcess(workspace, Revision(request.parent), local.uri, is_copy=True) as mirror:
             mirror.finish_or_warn()
             if not mirror.done:
                 request.touch()

@@ -44,7 +44,7 @@ from rosterlab.study.running.run_cache import Recorder, recall, stored_successes
 from rosterlab.study.running.run_planner import RunPlanner
 from rosterlab.study.running.scheduler import FalseStartError, Scheduler
 from rosterlab.study.running.tuning_feed import TuningFeed
-from rosterlab.tracking.mirror import Mirror
+from rosterlab.tracking.mirror import SyncProcess
 from rosterlab.tracking.stores import tracking_uri
 from rosterlab.tuning.ablation import describe
 from rosterlab.tuning.history import Journal, summarise
@@ -103,7 +103,7 @@ def run_study(study: Study, workspace: Workspace, options: Options) -> Revision:
             keep_values(study, folder)
             if earlier := revision.read_json(PROGRESS):
                 revision.write_json(PROGRESS, earlier | {"workers": 0, "seconds_left": None})
-        with Mirror(workspace, revision, options.tracking_uri) as mirror:
+        with SyncProcess(workspace, revision, options.tracking_uri) as mirror:
             if revision.finished:
                 display.say(f"0 runs executed, {revision.runs:,} reused.")
             while not revision.finished:

@@ -28,7 +28,7 @@ from rosterlab.targets.executables import protocols
 from rosterlab.targets.executables.processes import Call, call
 from rosterlab.targets.executables.protocols import ACLIB, IRACE, NO_LIMIT
 from rosterlab.targets.reports import Report, ReportError
-from rosterlab.targets.scenarios.space import ForeignSpace
+from rosterlab.targets.scenarios.space import ScenarioSpace
 
 SOLUTION_VARIABLE = "ROSTERLAB_SOLUTION"
 _EVALUATOR_CHECKS = 3
@@ -68,7 +68,7 @@ def _words(text: str) -> list[str]:
 
 
 class Runner(Solver):
-    space: ForeignSpace
+    space: ScenarioSpace
     default_budget = Budget(iterations=1)
     warms_up = False
 
@@ -76,7 +76,7 @@ class Runner(Solver):
         self,
         name: str,
         family: str,
-        space: ForeignSpace,
+        space: ScenarioSpace,
         how: Invocation,
         dependencies: Sequence[Dependency],
         form: str | None,

@@ -31,7 +31,7 @@ _LONGEST_NAME = 60
 _BY_NAME = (inspect.Parameter.POSITIONAL_OR_KEYWORD, inspect.Parameter.KEYWORD_ONLY)
 
 
-class Parcel(NamedTuple):
+class PickledValue(NamedTuple):
     """A value, with all of the user's own that it needs on a worker."""
 
     fingerprint: str
@@ -50,7 +50,7 @@ class Parcel(NamedTuple):
         apply(pickle.loads(self.settings))
 
 
-def _packed(value: Any, what: str, *, files: bool = False) -> Parcel:
+def _packed(value: Any, what: str, *, files: bool = False) -> PickledValue:
     prints = Fingerprints(files=files)
     try:
         first = prints.of(value)
@@ -59,7 +59,7 @@ def _packed(value: Any, what: str, *, files: bool = False) -> Parcel:
         pickles = pickled(settings, prints.strays), pickled(value, prints.strays)
         dependencies = [*prints.files, *prints.modules.installed()]
         lines = {name: linecache.getlines(name) for name in prints.scripts}
-        return Parcel(fingerprint, prints.modules.sources, *pickles, dependencies, lines)
+        return PickledValue(fingerprint, prints.modules.sources, *pickles, dependencies, lines)
     except Exception as error:  # Each object's own __reduce__ decides what is raised.
         raise InputError(
             f"{what} cannot be sent to the workers: {error}. Make that object inside the "
@@ -69,7 +69,7 @@ def _packed(value: Any, what: str, *, files: bool = False) -> Parcel:
 
 def _unwrap(problem: Any, tables: Tables) -> bytes:
     """An instance's pickle, with the modules that it needs made ready."""
-    parcel: Parcel = pickle.loads(tables["value"]["parcel"].tobytes())
+    parcel: PickledValue = pickle.loads(tables["value"]["parcel"].tobytes())
     parcel.make_ready()
     return parcel.value
 

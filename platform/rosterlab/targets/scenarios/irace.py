@@ -7,7 +7,7 @@ from pathlib import Path
 from rosterlab.contract import InputError, Params
 from rosterlab.targets.scenarios.expressions import Expression, parse, unquoted
 from rosterlab.targets.scenarios.lines import QUOTED, on_line, read_lines
-from rosterlab.targets.scenarios.space import Declared, ForeignSpace
+from rosterlab.targets.scenarios.space import Declared, ScenarioSpace
 
 log = logging.getLogger(__name__)
 
@@ -16,7 +16,7 @@ _PIECE = re.compile(rf"{QUOTED}|.")
 _WORD = re.compile(rf"{QUOTED}|\S+")
 
 
-def read_parameters(path: Path, digits: int) -> ForeignSpace:
+def read_parameters(path: Path, digits: int) -> ScenarioSpace:
     """The file may have the sections [forbidden] and [global] of irace 4."""
     declared, forbidden, section = [], [], ""
     for number, line in read_lines(path):
@@ -32,7 +32,7 @@ def read_parameters(path: Path, digits: int) -> ForeignSpace:
                 digits = int(setting[1])
             else:
                 declared.append(_declaration(number, line))
-    space = ForeignSpace(path, declared, digits)
+    space = ScenarioSpace(path, declared, digits)
     _forbid(space, path, forbidden)
     return space
 
@@ -71,7 +71,7 @@ def _declaration(number: int, line: str) -> Declared:
     return item
 
 
-def _forbid(space: ForeignSpace, path: Path, lines: list[tuple[int, str]]) -> None:
+def _forbid(space: ScenarioSpace, path: Path, lines: list[tuple[int, str]]) -> None:
     for number, line in lines:
         with on_line(path, number):
             expression: Expression = parse(line).among(space.declared)
@@ -80,11 +80,11 @@ def _forbid(space: ForeignSpace, path: Path, lines: list[tuple[int, str]]) -> No
         space.forbidden_in = path
 
 
-def read_forbidden(path: Path, space: ForeignSpace) -> None:
+def read_forbidden(path: Path, space: ScenarioSpace) -> None:
     _forbid(space, path, read_lines(path))
 
 
-def read_configurations(path: Path, space: ForeignSpace) -> list[Params]:
+def read_configurations(path: Path, space: ScenarioSpace) -> list[Params]:
     """A header, and a line for each configuration. NA marks an inactive parameter."""
     lines = [(number, _WORD.findall(line)) for number, line in read_lines(path)]
     header = [unquoted(word) for word in lines[0][1]] if lines else []
@@ -111,7 +111,7 @@ def read_configurations(path: Path, space: ForeignSpace) -> list[Params]:
     return configurations
 
 
-def _is_absent(name: str, word: str, space: ForeignSpace) -> bool:
+def _is_absent(name: str, word: str, space: ScenarioSpace) -> bool:
     """R reads an empty text as NA, unless the parameter can have it as its value."""
     choices = space.declared[name].choices if name in space.declared else ()
     return word in ("NA", "<NA>") or (

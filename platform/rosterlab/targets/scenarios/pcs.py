@@ -7,7 +7,7 @@ from pathlib import Path
 from rosterlab.contract import InputError
 from rosterlab.targets.scenarios.expressions import Expression, constant, parse, variable
 from rosterlab.targets.scenarios.lines import on_line, read_lines
-from rosterlab.targets.scenarios.space import Declared, ForeignSpace
+from rosterlab.targets.scenarios.space import Declared, ScenarioSpace
 
 _NAME = r"[^\s{}\[\]|,=<>!&]+"
 _CHOICE = re.compile(rf"({_NAME})\s*(categorical|ordinal)?\s*\{{([^}}]*)\}}\s*\[([^\]]*)\]")
@@ -21,7 +21,7 @@ def is_pcs(path: Path) -> bool:
     return any(_CHOICE.fullmatch(line) or _RANGE.fullmatch(line) for _, line in read_lines(path))
 
 
-def read_pcs(path: Path) -> ForeignSpace:
+def read_pcs(path: Path) -> ScenarioSpace:
     declared, clauses = [], []
     for number, line in read_lines(path):
         with on_line(path, number):
@@ -41,7 +41,7 @@ def read_pcs(path: Path) -> ForeignSpace:
                 raise InputError(
                     "this is neither a parameter, a condition on one, nor {forbidden}."
                 )
-    space = ForeignSpace(path, declared, None)
+    space = ScenarioSpace(path, declared, None)
     space.forbidden += forbidden
     return space
 

@@ -42,7 +42,7 @@ class Declared:
         return set().union(*(expression.names() for expression in (*self.bounds, *self.conditions)))
 
 
-class ForeignSpace(Space):
+class ScenarioSpace(Space):
     def __init__(self, path: Path, declared: Sequence[Declared], digits: int | None) -> None:
         if not 1 <= len(declared) <= _MOST_PARAMETERS:
             raise InputError(f"{path}: there must be from 1 to {_MOST_PARAMETERS:,} parameters.")
