@@ -131,6 +131,9 @@ class _Debugger(pdb.Pdb):
         )
         return self.has_arrived and super().stop_here(frame)
 
+    def user_call(self, frame: FrameType, argument_list: Any) -> None:
+        """Go on to the function's first line, where its arguments can be seen."""
+
 
 def _package_of(frame: FrameType) -> str:
     return str(frame.f_globals.get("__name__")).partition(".")[0]
