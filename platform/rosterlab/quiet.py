@@ -31,9 +31,9 @@ def quiet_ray() -> None:
 
 
 def mlflow_environment(*, own_store: bool = False) -> dict[str, str]:
-    """The environment for a process that imports MLflow.
+    """Make the environment for a process that imports MLflow.
 
     MLflow's settings about its own kind of workspaces are meant for a server, not for our store.
     """
-    theirs = {k: v for k, v in os.environ.items() if not (own_store and _WORKSPACES.match(k))}
-    return _MLFLOW | theirs
+    inherited = {k: v for k, v in os.environ.items() if not (own_store and _WORKSPACES.match(k))}
+    return _MLFLOW | inherited

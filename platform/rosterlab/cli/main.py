@@ -53,9 +53,8 @@ def _before_any_command(
 class _Messages(logging.Handler):
     def emit(self, record: logging.LogRecord) -> None:
         # Looked up each time, since a progress bar stands in for the stream while it is shown.
-        print(
-            "Warning: " * (record.levelno >= logging.WARNING) + record.getMessage(), file=sys.stderr
-        )
+        prefix = "Warning: " if record.levelno >= logging.WARNING else ""
+        print(prefix + record.getMessage(), file=sys.stderr)
 
 
 def main() -> None:
@@ -71,7 +70,7 @@ def main() -> None:
 
 
 def _explain(error: Exception) -> tuple[str, int]:
-    """A message and an exit status for the errors that are not bugs."""
+    """Choose a message and an exit status for an error that is not a bug."""
     from rosterlab.contract import InputError
     from rosterlab.contract.errors import StudyError
 

@@ -52,16 +52,16 @@ class Dependency(ABC):
     @abstractmethod
     def identify(self, path: Path) -> str: ...
 
-    def difference(self, found: Self) -> str:
+    def difference(self, actual: Self) -> str:
         """Say how what was found differs from this."""
-        if found.identity is None:
+        if actual.identity is None:
             return f"{self.name} is missing"
-        return f"{found.path} is not the file that the study started with"
+        return f"{actual.path} is not the file that the study started with"
 
 
 @dataclass(frozen=True, kw_only=True)
 class File(Dependency):
-    """Its name is an absolute path, a path from ~, or the name of a program on the PATH."""
+    """A file, named by an absolute path, by a path from ~, or as a program on the PATH."""
 
     @classmethod
     def at(cls, name: Path | str, *, may_move: bool = False) -> Self:
@@ -70,7 +70,7 @@ class File(Dependency):
 
     @classmethod
     def within(cls, path: Path, *, may_move: bool = False) -> list[Self]:
-        """The file at this path, or all files of the folder."""
+        """List the file at this path, or all files of the folder."""
         paths = sorted(path.rglob("*")) if os.path.isdir(path) else [path]  # noqa: PTH112
         return [cls.at(file, may_move=may_move) for file in filter(os.path.isfile, paths)]
 
@@ -85,7 +85,7 @@ class File(Dependency):
 
 @dataclass(frozen=True, kw_only=True)
 class Module(Dependency):
-    """Its name is its path from the folder that it is imported from, which may differ by node."""
+    """A Python module, named by its path from its import folder, which may differ by node."""
 
     def locate(self) -> Path | None:
         place = find_module(self.name.partition(".")[0].replace("/", "."))
@@ -112,14 +112,14 @@ class Package(Dependency):
     def identify(self, path: Path) -> str:
         return package_version(path)
 
-    def difference(self, found: Self) -> str:
-        there = f"at {found.identity}" if found.identity else "not installed"
+    def difference(self, actual: Self) -> str:
+        there = f"at {actual.identity}" if actual.identity else "not installed"
         expected = f"with {self.identity}" if self.identity else "without it"
         return f"the package {self.name} is {there}, but the study started {expected}"
 
 
 def identities(dependencies: Iterable[Dependency], *kinds: type[Dependency]) -> dict[str, str]:
-    """The digests or versions of those that are there and of these kinds, by their sorted names."""
+    """Map the names of the dependencies of these kinds to their digests or versions, sorted."""
     return {
         dependency.name: dependency.identity
         for dependency in sorted(dependencies, key=lambda dependency: dependency.name)
@@ -137,7 +137,7 @@ def is_environment(folder: Path) -> bool:
 
 
 def is_installed(path: Path) -> bool:
-    """An installed program needs more than its one file, so a node must have its own."""
+    """Tell whether a file is a part of an installation, and so cannot be sent on its own."""
     prefixes = [*map(Path, ("/", "/usr", "/usr/local", sys.base_prefix))]
     prefixes += filter(is_environment, path.parents)
     folders = [*map(Path, _SYSTEM), *(prefix / name for prefix in prefixes for name in _INSTALLED)]
@@ -145,7 +145,7 @@ def is_installed(path: Path) -> bool:
 
 
 def received(word: str) -> str:
-    """Where a path of the driver's is in this process. Any other word stays as it is."""
+    """Turn a path of the driver's into that of its copy here. Any other word stays as it is."""
     copy = os.environ.get(COPY_VARIABLE)
     if copy and word.startswith("/") and not word.startswith(copy):
         path = Path(f"{copy}{os.path.normpath(word)}")

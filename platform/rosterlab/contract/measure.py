@@ -81,13 +81,13 @@ def as_metrics(values: Mapping[Any, Any]) -> dict[str, float]:
 
 
 def cpu_seconds() -> float:
-    """The CPU time of this process, and of the processes that it has waited for."""
+    """Return the CPU time of this process, and of the processes that it has waited for."""
     times = os.times()
     return time.process_time() + times.children_user + times.children_system
 
 
 def describe_exception(error: BaseException, params: Params, seed: int) -> str:
-    """The exception on a first line, and then its traceback from the solver's own code on."""
+    """Write the exception on a first line, and then its traceback from the solver's code on."""
     frames = error.__traceback__
     while frames and frames.tb_frame.f_globals.get("__name__", "").startswith("rosterlab."):
         frames = frames.tb_next
@@ -99,7 +99,7 @@ def describe_exception(error: BaseException, params: Params, seed: int) -> str:
 
 
 def brief(error: str | None) -> str:
-    """A run's error for one of our messages, which must not look like a crash of our own."""
+    """Shorten a run's error for one of our messages, so that it does not look like our crash."""
     text = (error or "It found no solution.").replace("Traceback (most recent call last):\n", "")
     lines = text.strip().splitlines()
     return "\n".join(lines if len(lines) <= 24 else [*lines[:8], "  [...]", *lines[-15:]])

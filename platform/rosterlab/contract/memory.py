@@ -23,7 +23,7 @@ def peak_mb(process: int | str = "self") -> float:
 
 
 def family_peak_mb(process: int) -> float:
-    """The sum of the peaks of a process and of its descendants that are alive."""
+    """Add up the peaks of a process and of its descendants that are alive."""
     children: list[str] = []
     with suppress(OSError):
         children = Path(f"/proc/{process}/task/{process}/children").read_text().split()

@@ -18,7 +18,7 @@ _INSTALLERS_FOLDERS = ("site-packages", "dist-packages")
 def find_module(
     name: str, python: str = "", first: Sequence[Path] = ()
 ) -> tuple[Path, Path] | None:
-    """The folder that a module is imported from, and its outermost file. Nothing is imported.
+    """Find a module's import folder and its outermost file, without importing anything.
 
     `python` names another interpreter to ask, and the folders `first` come before its own.
     """
@@ -52,7 +52,7 @@ def _path_of(python: str) -> list[str]:
 
 
 def find_metadata(root: Path, file: Path) -> Path | None:
-    """The metadata of the package that has installed this file, if one has.
+    """Find the metadata of the package that has installed this file, if one has.
 
     An editable installation has not: its version says nothing about its code.
     """
@@ -72,9 +72,9 @@ def _find_metadata(root: Path, file: str, stamp: Stamp | None) -> Path | None:
         else:
             tops = _text(folder / "top_level.txt").split() or [folder.name.partition("-")[0]]
             is_owner = root.name in _INSTALLERS_FOLDERS and top in tops
-        for metadata in (folder / "METADATA", folder / "PKG-INFO") if is_owner else ():
-            if metadata.is_file():
-                return metadata
+        files = [path for path in (folder / "METADATA", folder / "PKG-INFO") if path.is_file()]
+        if is_owner and files:
+            return files[0]
     return None
 
 
@@ -84,7 +84,7 @@ def package_name(metadata: Path) -> str:
 
 
 def package_version(metadata: Path) -> str:
-    """A package that was built from a checkout also gets a hash of its files."""
+    """Return the package's version, with a hash of its files if it was built from a checkout."""
     folder = metadata.parent
     version, origin = PathDistribution(folder).version, _text(folder / "direct_url.json")
     is_checkout = '"dir_info"' in origin or '"vcs_info"' in origin

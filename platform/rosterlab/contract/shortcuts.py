@@ -29,8 +29,8 @@ class _FunctionSolver(Solver):
         return dependencies_of([self._search.__module__])
 
     def solve(self, prepared: Any, params: Params, seed: int, budget: Budget) -> Result:
-        found = self._search(prepared, params, seed, budget)
-        return found if isinstance(found, Result) else Result(found)
+        returned = self._search(prepared, params, seed, budget)
+        return returned if isinstance(returned, Result) else Result(returned)
 
 
 def as_solver(*parameters: Parameter) -> Callable[[Search], Solver]:

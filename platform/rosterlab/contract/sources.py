@@ -79,7 +79,7 @@ def forget_sources() -> None:
 
 
 def source_files(module: str) -> tuple[Path, set[Path]]:
-    """The folder from which the module is imported, and the files that `source_hash` covers."""
+    """Return the module's import folder, and the files that `source_hash` covers."""
     root, start = place_of(module)
     home = root if start.parent == root else root / module.partition(".")[0]
     seen, waiting = {start}, [start]
@@ -94,7 +94,7 @@ def source_files(module: str) -> tuple[Path, set[Path]]:
 
 
 def place_of(module: str) -> tuple[Path, Path]:
-    """The folder from which a module has been imported, and its file."""
+    """Return the folder from which a module has been imported, and its file."""
     name = getattr(sys.modules[module], "__file__", None)
     if name is None:
         raise ValueError(f"{module} has no source file")
@@ -103,8 +103,10 @@ def place_of(module: str) -> tuple[Path, Path]:
 
 
 def imported_files(statement: Import, importer: Path, root: Path) -> list[Path]:
-    """The files under `root` whose names the statement makes available."""
-    base = importer.joinpath(*[".."] * statement.level) if statement.level else root
+    """List the files under `root` whose names the import statement makes available."""
+    base = root
+    if statement.level:
+        base = importer.joinpath(*(".." for _ in range(statement.level)))
     parts = statement.module.split(".") if statement.module else []
     if statement.names:
         modules = [parts, *([*parts, name] for name in statement.names)]
@@ -115,13 +117,13 @@ def imported_files(statement: Import, importer: Path, root: Path) -> list[Path]:
 
 
 def module_file(stem: Path) -> Path | None:
-    """The file that Python would import for this path without an ending."""
+    """Find the file that Python would import for this path without an ending."""
     names = (f"{stem}{ending}" for ending in _ENDINGS)
     return next(map(Path, filter(os.path.isfile, names)), None)
 
 
 def read_source(file: Path) -> Source:
-    """A file that is not valid Python, such as a compiled module, counts by its bytes."""
+    """Read a file's digest and imports. One that is not valid Python counts by its bytes."""
     return _read_source(file, stamp_of(file))
 
 
@@ -136,7 +138,7 @@ def _read_source(file: Path, stamp: Stamp | None) -> Source:
 
 
 def imports_in(tree: ast.AST) -> Iterator[Import]:
-    """All imports, also those inside a function, and those of a name that is given as text."""
+    """List all imports, also those inside a function, and those of a name given as text."""
     for node in ast.walk(tree):
         match node:
             case ast.Import(names=names):
@@ -156,7 +158,7 @@ def _is_mark(statement: ast.stmt) -> bool:
 
 
 def _plain(node: Any) -> Any:
-    """A syntax tree with no docstrings. Unlike `ast.dump`, it is alike in every Python."""
+    """Copy a syntax tree without docstrings, in a form that is alike in every Python."""
     if isinstance(node, list):
         return [_plain(item) for item in node if not _is_docstring(item)]
     if not isinstance(node, ast.AST):

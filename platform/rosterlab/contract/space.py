@@ -48,7 +48,7 @@ class Space:
     def __getitem__(self, name: str) -> Parameter:
         if name in self._parameters:
             return self._parameters[name]
-        known = {own: p for p in self for own in (*p.aliases, p.name)}
+        known = {spelling: p for p in self for spelling in (*p.aliases, p.name)}
         if name not in known:
             raise InputError(f'there is no parameter "{name}". {suggest(name, known)}')
         return known[name]

@@ -60,14 +60,17 @@ def _actor_class() -> type:
 
     class Worker:
         def greet(self, expected: str) -> tuple[str, str, str | None]:
-            """The host, the node's id, and what is wrong with its rosterlab, if anything."""
+            """Return the host, the node's id, and what is wrong with its rosterlab, if anything."""
             import socket
             from importlib import import_module, metadata
 
             place = socket.gethostname(), ray.get_runtime_context().get_node_id()
             try:
-                if (found := metadata.version("rosterlab")) != expected:
-                    return *place, f"rosterlab is at {found}, but the study started with {expected}"
+                if (installed := metadata.version("rosterlab")) != expected:
+                    return (
+                        *place,
+                        f"rosterlab is at {installed}, but the study started with {expected}",
+                    )
                 self._worker = import_module("rosterlab.execution.worker").Worker()
             except Exception as error:
                 return *place, f"rosterlab does not load: {error}"

@@ -70,16 +70,16 @@ def first_node_watched(log: Path) -> Iterator[None]:
 
 
 def _address_towards(other: str) -> str:
-    """This node's address on the network that it shares with another."""
+    """Find this node's address on the network that it shares with another."""
     try:
         family, kind, _, _, target = socket.getaddrinfo(other, 9, type=socket.SOCK_DGRAM)[0]
         with socket.socket(family, kind) as probe:
             probe.connect(target)  # This sends nothing.
-            own = str(probe.getsockname()[0])
+            address = str(probe.getsockname()[0])
     except OSError as error:
         raise InputError(f"There is no way to the job's node {other}: {error}.") from error
     # Ray would replace 127.0.0.1 by the address from which it reaches a public DNS host.
-    return "127.0.0.2" if ipaddress.ip_address(own).is_loopback else own
+    return "127.0.0.2" if ipaddress.ip_address(address).is_loopback else address
 
 
 def _start_step(
@@ -145,8 +145,8 @@ def _serve(head: str, cores: str) -> None:
                 if over.is_set():
                     return
                 output.seek(0)
-                said = output.read().strip()[-400:]
-            print(f"Warning: Ray ended on {socket.gethostname()}: {said}", file=sys.stderr)
+                last_words = output.read().strip()[-400:]
+            print(f"Warning: Ray ended on {socket.gethostname()}: {last_words}", file=sys.stderr)
     sys.exit(1)
 
 

@@ -23,7 +23,7 @@ TOKEN_HINT = "Set RAY_AUTH_TOKEN to the cluster's token, or put it in ~/.ray/aut
 
 @dataclass(frozen=True)
 class Cluster:
-    """`cores` is None if that may change. `environment` is for the solvers' processes."""
+    """A Ray cluster's cores, or None if they may change, and the variables for its solvers."""
 
     cores: int | None
     environment: Mapping[str, str]
@@ -42,7 +42,7 @@ def count_cores(address: str | None) -> int:
 
 @contextmanager
 def connect(address: str | None, workers: int | None) -> Iterator[Cluster]:
-    """With no address, a Ray of our own. A Ray that the program has started is used as it is."""
+    """Join the cluster, or start a private Ray. One that the program has started comes first."""
     quiet_ray()
     usual_home = {"HOME": str(Path.home())}
     if "ray" in sys.modules and sys.modules["ray"].is_initialized():
@@ -78,7 +78,7 @@ def _join(address: str) -> None:
 
 
 def _cause(error: Exception) -> str:
-    """Ray gives the cluster's versions and then this process's, on lines of their own."""
+    """Explain why joining failed. Ray lists the cluster's versions, and then this process's."""
     versions = re.findall(r"Ray: (\S+)\s+Python: (\S+)", str(error))
     if len(versions) != 2:
         return " ".join(str(error).split())[:600]
@@ -91,7 +91,7 @@ def _cause(error: Exception) -> str:
 
 
 def check_reachable(address: str) -> None:
-    """Left to itself, Ray goes on trying a wrong address for many minutes."""
+    """Refuse an address at which nothing answers, since Ray would try it for many minutes."""
     try:
         parts = urlsplit(address if "://" in address else f"//{address}")
         port = parts.port or {"http": 80, "https": 443}.get(parts.scheme)

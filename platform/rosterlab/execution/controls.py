@@ -33,14 +33,15 @@ class _Held(NamedTuple):
 
 
 def is_suspect(run: Finished) -> bool:
-    """A wrapper may hide a failure as "no solution". Under a time limit that is no surprise."""
+    """Tell whether a run may have failed. A wrapper may hide a failure as "no solution"."""
     outcome = run.outcome
+    # Under a time limit, finding no solution is no surprise.
     is_empty = outcome.objective is None and run.task.budget.seconds is None
     return outcome.status is not Status.OK or is_empty
 
 
 class Controls:
-    """It knows nodes by their ids, and reads no clock. Batches are numbered as they are sent."""
+    """The failures in doubt. Nodes are known by their ids, and batches numbered as sent."""
 
     def __init__(self, stored_successes: Callable[[], Iterable[tuple[float, Task]]]) -> None:
         """`stored_successes` gives quick runs of earlier studies, with their seconds."""
@@ -67,7 +68,7 @@ class Controls:
 
     @property
     def open_runs(self) -> int:
-        """How many failed runs are held back, or wait to be repeated."""
+        """The number of failed runs that are held back, or wait to be repeated."""
         held = (runs for by_solver in self._held.values() for runs in by_solver.values())
         return len(self._repeats) + sum(map(len, held))
 
@@ -75,7 +76,7 @@ class Controls:
         return bool(self._controls_of(task.solver_id))
 
     def take_settled(self) -> list[Finished]:
-        """The runs whose results can be trusted. Each comes out once."""
+        """Hand over the runs whose results can be trusted. Each comes out once."""
         settled, self._settled = self._settled, []
         return settled
 
@@ -102,7 +103,7 @@ class Controls:
             self._vouch(node, task.solver_id, batch)
 
     def start_control(self, node: str, *, is_idle: bool) -> Task | None:
-        """The control that the node should do now, if any."""
+        """Choose the control that the node should do now, if any."""
         candidates = [self._disputed[node]] if node in self._disputed else []
         for solver, held in self._held.get(node, {}).items():
             tasks = self._controls_of(solver) if is_idle or len(held) >= FAILURES_IN_A_ROW else []
@@ -118,7 +119,7 @@ class Controls:
         return task
 
     def end_control(self, run: Finished, batch: int) -> bool:
-        """Returns whether the node has now failed too many controls."""
+        """Take a control's result, and return whether the node has now failed too many."""
         node, solver = run.host.node, run.task.solver_id
         self.abandon_control(node)
         if is_suspect(run):
@@ -136,7 +137,7 @@ class Controls:
         self._under_way.pop(node, None)
 
     def acquit(self, node: str, failed_control: Task | None = None) -> list[Task]:
-        """The node is at fault or gone. Returns its failed runs, which must be done again.
+        """Give back the failed runs of a node that is at fault or gone, to be done again.
 
         It will have to pass the control that it failed.
         """
@@ -146,11 +147,11 @@ class Controls:
         return [held.run.task for runs in self._held.pop(node, {}).values() for held in runs]
 
     def borrow_controls(self) -> None:
-        """Nothing is under way that could give the failing solvers controls of their own."""
+        """Let the failing solvers that have no controls use those of other solvers."""
         self._borrowers.update(*self._held.values())
 
     def go_on_without_controls(self) -> None:
-        """No control can be done at all, so only a repeat can check the failures."""
+        """Move all failures on to their next step, since no control can be done at all."""
         for by_solver in self._held.values():
             for runs in by_solver.values():
                 for held in runs:
@@ -176,7 +177,7 @@ class Controls:
             del kept[_CONTROLS_KEPT:]
 
     def _vouch(self, node: str, succeeded: SolverId, batch: int) -> None:
-        """A success speaks for the failures that had ended before it began."""
+        """Move on the node's failures that had ended before this success began."""
         still_held: dict[SolverId, list[_Held]] = {}
         for solver, runs in self._held.pop(node, {}).items():
             applies = solver == succeeded or self._borrows(solver)

@@ -12,7 +12,7 @@ import psutil
 
 @contextlib.contextmanager
 def janitor(folder: Path) -> Iterator[None]:
-    """Looks after the folder, and those processes of ours that have it as their home."""
+    """Remove the folder in the end, with those of our processes that have it as their home."""
     ours = []
     for process in psutil.Process().children(recursive=True):
         with contextlib.suppress(psutil.Error):

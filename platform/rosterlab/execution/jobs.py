@@ -67,7 +67,7 @@ class Jobs:
             )
 
     def all(self) -> list[Job]:
-        """Oldest first."""
+        """List the cluster's jobs, the oldest first."""
         with self._explained():
             jobs = sorted(self._client.list_jobs(), key=lambda job: job.start_time or 0)
         return [
@@ -81,7 +81,7 @@ class Jobs:
             return self._client.get_job_logs(job)
 
     def wait(self, job: str) -> bool:
-        """Returns whether the job succeeded."""
+        """Wait for the job to end, and return whether it has succeeded."""
         with self._explained():
             while not (state := self._client.get_job_status(job)).is_terminal():
                 time.sleep(0.5)

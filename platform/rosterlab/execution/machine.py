@@ -14,15 +14,15 @@ _PROC = Path("/proc")
 
 
 def local_cores(proc: Path = _PROC) -> int:
-    """Whole cores: a run that is throttled would outlast its limit on wall time."""
+    """Count whole cores only, since a run that is throttled would outlast its time limit."""
     cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
-    quotas = [
-        quota // period
-        for folder in _cgroups("cpu", proc)
-        for numbers in (["cpu.max"], ["cpu.cfs_quota_us", "cpu.cfs_period_us"])
-        if len(found := [n for name in numbers for n in _numbers(folder / name)]) == 2
-        for quota, period in [found]
-    ]
+    quotas = []
+    for folder in _cgroups("cpu", proc):
+        for files in (["cpu.max"], ["cpu.cfs_quota_us", "cpu.cfs_period_us"]):
+            numbers = [number for name in files for number in _numbers(folder / name)]
+            if len(numbers) == 2:
+                quota, period = numbers
+                quotas.append(quota // period)
     return max(min([cores or 1, *quotas]), 1)
 
 
@@ -47,7 +47,7 @@ def probe_seconds() -> float:
 
 
 def local_memory(proc: Path = _PROC) -> int:
-    """In bytes."""
+    """Return the bytes of memory that this process may use."""
     limits = [
         limit
         for folder in _cgroups("memory", proc)
@@ -58,16 +58,16 @@ def local_memory(proc: Path = _PROC) -> int:
 
 
 def cpu_model(proc: Path = _PROC) -> str:
-    """ARM processors give numbers in place of a name."""
+    """Name the processor's model. ARM processors give numbers in place of a name."""
     text = _text(proc / "cpuinfo")
     for keys in ("model name", "CPU implementer|CPU part", "cpu"):
-        if found := re.findall(rf"(?m)^(?:{keys})\s*:(.+)", text):
-            return " ".join(" ".join(dict.fromkeys(found)).split())
+        if values := re.findall(rf"(?m)^(?:{keys})\s*:(.+)", text):
+            return " ".join(" ".join(dict.fromkeys(values)).split())
     return platform.processor() or platform.machine()
 
 
 def _cgroups(controller: str, proc: Path) -> Iterator[Path]:
-    """The process's own and all above it, in either version, since each one's limit holds."""
+    """List the process's cgroup and all above it, of either version, since each limit holds."""
     groups = {
         name: Path(path)
         for names, path in re.findall(r"(?m)^\d+:([^:\n]*):(.*)", _text(proc / "self" / "cgroup"))
@@ -75,14 +75,14 @@ def _cgroups(controller: str, proc: Path) -> Iterator[Path]:
     }
     mounts = r"(?m)^(?:\S+ ){3}(\S+) (\S+) .* - (cgroup2?) \S+ (\S+)"
     for root, point, kind, options in re.findall(mounts, _text(proc / "self" / "mountinfo")):
-        own = groups.get("" if kind == "cgroup2" else controller)
-        if own and (kind == "cgroup2" or controller in options.split(",")):
-            below = own.relative_to(root) if own.is_relative_to(root) else Path()
+        group = groups.get("" if kind == "cgroup2" else controller)
+        if group and (kind == "cgroup2" or controller in options.split(",")):
+            below = group.relative_to(root) if group.is_relative_to(root) else Path()
             yield from (Path(point, part) for part in (below, *below.parents))
 
 
 def _numbers(path: Path) -> list[int]:
-    """No limit is written as max or as -1, and is left out."""
+    """Read the numbers in a file. "max" and -1 stand for no limit, and are left out."""
     return [int(word) for word in _text(path).split() if word.isdecimal()]
 
 

@@ -30,7 +30,7 @@ class RunManifest:
         return [Path(dependency.name) for dependency in self if dependency.is_movable]
 
     def is_on_this_disk(self) -> bool:
-        """Whether the movable files here are the driver's very own. One of each folder tells."""
+        """Tell whether this machine sees the driver's files, by one file of each folder."""
         samples = {Path(file.name).parent: file for file in self if file.is_movable}
         return all(
             file.stamp is None or file.stamp.is_same_write(stamp_of(file.path))
@@ -39,12 +39,12 @@ class RunManifest:
 
 
 class Verifier:
-    """Reads each dependency once, and from then on looks only at its file's stamp."""
+    """A check that reads each dependency once, and from then on only its file's stamp."""
 
     def __init__(self, copy: Path | None = None) -> None:
         """Movable files are expected under the folder `copy`, if there is one."""
         self._copy = copy
-        self._found: dict[Dependency, Dependency] = {}
+        self._seen: dict[Dependency, Dependency] = {}
         self._next_search = 0.0
 
     def check(self, dependencies: Iterable[Dependency]) -> bool:
@@ -58,19 +58,19 @@ class Verifier:
         if seeks_absent := time.monotonic() > self._next_search:
             self._next_search = time.monotonic() + _SEARCH_EVERY
         for expected in dependencies:
-            last = self._found.get(expected)
+            last = self._seen.get(expected)
             if (
                 last is not None
                 and stamp_of(last.path) == last.stamp
                 and (last.stamp or not seeks_absent)
             ):
                 continue
-            found = (last or self._placed(expected)).found_here()
-            if found.identity != expected.identity:
-                raise DifferenceError(expected.difference(found))
+            actual = (last or self._placed(expected)).found_here()
+            if actual.identity != expected.identity:
+                raise DifferenceError(expected.difference(actual))
             if last is not None and last.stamp is not None:
-                was_written |= not last.stamp.is_same_write(found.stamp)
-            self._found[expected] = found
+                was_written |= not last.stamp.is_same_write(actual.stamp)
+            self._seen[expected] = actual
         return was_written
 
     def _placed(self, dependency: Dependency) -> Dependency:

@@ -83,19 +83,19 @@ class Pool:
 
     @property
     def cores(self) -> int:
-        """How many workers there could be now."""
+        """The number of workers that there could be now."""
         cores = sum(self._staff.sound_cores.values())
         return max(min(cores, self._staff.most_workers or cores), self.workers, 1)
 
     @property
     def room(self) -> int:
-        """How many more runs would start at once, or in the next batches if runs are short."""
+        """The number of further runs that would start at once, or in the next short batches."""
         ahead = min(int(self._span / (self.usual_seconds or math.inf)), _LARGEST_BATCH_AHEAD)
         return len(self._staff.idle) + ahead * self.workers - len(self._queue)
 
     @property
     def set_aside(self) -> dict[str, str]:
-        """By host, why it was set aside at some time."""
+        """The reason for each host that has been set aside at some time."""
         return self._staff.set_aside.reasons
 
     @property
@@ -201,7 +201,7 @@ class Pool:
             self._send(member, [task], is_control=control is not None)
 
     def _has_free_place(self) -> bool:
-        """A worker that was started to check a node must not add to the runs at once."""
+        """Tell whether another run may start. A worker that checks a node must not add one."""
         most = self._staff.most_workers
         return most is None or self.workers <= most or self._busy.total() < most
 

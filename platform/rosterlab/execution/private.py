@@ -32,7 +32,7 @@ class Head(NamedTuple):
 
 @contextmanager
 def private_ray(cores: int, host: str | None = None) -> Iterator[Head]:
-    """Other nodes reach it at `host`. With none, it listens on loopback."""
+    """Start a Ray that other nodes reach at `host`. With no host, it listens on loopback."""
     for left in reversed(range(STARTS)):
         with ExitStack() as stack:
             if host is None:
@@ -68,7 +68,7 @@ def private_ray(cores: int, host: str | None = None) -> Iterator[Head]:
 
 @contextmanager
 def private_folder() -> Iterator[Path]:
-    """For a node's sockets, logs and temporary files, and as its home."""
+    """Make a folder for a node's sockets, logs and temporary files, which is also its home."""
     base = private_disk()
     base = base if len(os.fsencode(base)) <= _LONGEST_TEMP_FOLDER else "/tmp"
     with tempfile.TemporaryDirectory(prefix="rl", dir=base, ignore_cleanup_errors=True) as folder:
@@ -84,7 +84,7 @@ def node_environment(folder: Path) -> dict[str, str]:
 
 @contextmanager
 def on_loopback() -> Iterator[None]:
-    """Or Ray finds its own address by way of a public DNS host."""
+    """Keep Ray on loopback, or it would find its address by way of a public DNS host."""
     value = os.environ.get(LOOPBACK_ONLY, "0")
     # Importing contacts nobody, and leaves the setting at its default for a later, real cluster.
     from ray._private import ray_constants

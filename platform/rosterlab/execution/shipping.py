@@ -53,7 +53,7 @@ def pack_files(roots: Iterable[Path], workspace: Path, most: int = MOST_SENT) ->
 
 
 def _add(archive: tarfile.TarFile, path: Path) -> None:
-    """Runs that are under way may be writing and removing files of their own."""
+    """Add a file, unless a run that is under way has removed it meanwhile."""
     with suppress(FileNotFoundError):
         member = archive.gettarinfo(path, os.path.normpath(path).lstrip("/"))
         content = path.read_bytes() if member.isfile() else b""
@@ -62,7 +62,7 @@ def _add(archive: tarfile.TarFile, path: Path) -> None:
 
 
 def _within(root: Path, skip: Path, above: frozenset[Path] = frozenset()) -> Iterator[Path]:
-    """Links are followed, since they may lead out of the folder."""
+    """List what is to be sent. Links are followed, since they may lead out of the folder."""
     if not os.access(root, os.R_OK):
         return
     if root.is_file():
@@ -146,7 +146,7 @@ def _hold(folder: Path, kind: int) -> int:
 
 
 def _unpack(archive: bytes, root: Path) -> None:
-    """What was not sent, such as an environment, is linked to the node's own, if it has that."""
+    """Unpack the archive, and link what was not sent, such as an environment, to the node's."""
     with tarfile.open(fileobj=io.BytesIO(archive)) as files:
         root.mkdir()
         files.extractall(root, filter="data")

@@ -63,7 +63,7 @@ class Resources:
             raise InputError(
                 f'time is "{self.time}". Write it as Slurm does: 90 (minutes), 12:00:00 or 2-00.'
             )
-        own = [
+        options = [
             f"--nodes={self.nodes}",
             "--ntasks-per-node=1",
             f"--cpus-per-task={self.cores}" if self.cores else "--exclusive",
@@ -79,14 +79,14 @@ class Resources:
         }
         if not self.cores:
             defaults["--mem=0"] = r"--mem(?!-bind)|SBATCH_MEM_PER_"
-        theirs = list(map(_option_words, self.options))
-        stated = [*os.environ, *(word for words in theirs for word in words)]
-        own += [
+        users_options = list(map(_option_words, self.options))
+        stated = [*os.environ, *(word for words in users_options for word in words)]
+        options += [
             option
             for option, replacements in defaults.items()
             if not any(re.match(replacements, word) for word in stated)
         ]
-        return [*([option] for option in own), *theirs]
+        return [*([option] for option in options), *users_options]
 
 
 def _option_words(option: str) -> list[str]:
@@ -102,7 +102,7 @@ def _option_words(option: str) -> list[str]:
 
 
 def job_script(name: str, resources: Resources, log: Path, command: Sequence[str]) -> str:
-    """It runs the command in the working folder. Later directives overrule earlier ones."""
+    """Write a script that runs the command in the working folder. Later directives win."""
     directives = [
         [f"--output={str(log).replace('%', '%%')}"],
         *(["--open-mode=append"], ["--requeue"], ["--no-kill"]),
@@ -114,7 +114,7 @@ def job_script(name: str, resources: Resources, log: Path, command: Sequence[str
 
 
 def _quoted(word: str) -> str:
-    """As sbatch reads a directive, which is not quite as a shell would."""
+    """Quote a word for a directive, which sbatch does not read quite as a shell would."""
     if not word.isprintable():
         raise InputError(f"A job's option cannot hold a control character: {word!r}.")
     escaped = re.sub(r"""(["'\\#])""", r"\\\1", word)
@@ -133,11 +133,11 @@ def submit_script(script: Path, variables: Mapping[str, str], options: Sequence[
 
     A variable overrules a directive but not the command line, so the directives are repeated there.
     """
-    said = _ask(
+    output = _ask(
         *("sbatch", "--parsable", *_script_options(script), *options, "--export=ALL", str(script)),
         environment=command_environment(_JOB_DEFAULTS) | dict(variables),
     )
-    number, _, cluster = said.splitlines()[-1].partition(";")
+    number, _, cluster = output.splitlines()[-1].partition(";")
     return Job(number, cluster or None)
 
 
@@ -166,14 +166,14 @@ def has_lost(job: Job, node: str) -> bool:
 
 
 def queued_state(job: Job, script: Path) -> str | None:
-    """Pending or running; None if it has ended, or if its id has gone to another job since."""
+    """Return "pending" or "running", or None if the job has ended or its id is another's."""
     try:
-        said = _query(job, "--format=%T %o")
+        output = _query(job, "--format=%T %o")
     except InputError as error:
         if "Invalid job id" in str(error):
             return None
         raise
-    state, _, command = said.partition(" ")
+    state, _, command = output.partition(" ")
     if Path(command).parts[-2:] != script.parts[-2:] or state not in (*_WAITING, *_AT_WORK):
         return None
     return "pending" if state in _WAITING else "running"
@@ -188,9 +188,9 @@ def seconds_left(job: Job) -> float:
 
 
 def _query(job: Job, fields: str) -> str:
-    said = _ask("squeue", *job.cluster_options, "--noheader", "--all", f"--jobs={job.id}", fields)
+    output = _ask("squeue", *job.cluster_options, "--noheader", "--all", f"--jobs={job.id}", fields)
     # A line with the cluster's name may come first.
-    return said.rpartition("\n")[2]
+    return output.rpartition("\n")[2]
 
 
 def current_job() -> Job:
@@ -230,8 +230,8 @@ def node_names(node_list: str) -> list[str]:
 
 
 def node_address(node: str) -> str:
-    found = re.search(r"NodeAddr=(\S+)", _ask("scontrol", "show", "node", node))
-    return found[1] if found else node
+    address = re.search(r"NodeAddr=(\S+)", _ask("scontrol", "show", "node", node))
+    return address[1] if address else node
 
 
 def command_environment(*kept: str) -> dict[str, str]:

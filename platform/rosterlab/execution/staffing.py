@@ -27,7 +27,7 @@ _SAY_WAITING_AFTER = 20.0
 
 
 class Staffing:
-    """Starts workers, has each check its node, and ends those that are not needed."""
+    """The workers, which are started, check their nodes, and are ended when not needed."""
 
     def __init__(
         self,

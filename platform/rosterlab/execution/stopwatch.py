@@ -30,5 +30,5 @@ class Stopwatch:
 
 
 def _now() -> float:
-    """Unlike the monotonic clock, this one goes on while the machine sleeps."""
+    """Read a clock that, unlike the monotonic one, goes on while the machine sleeps."""
     return time.clock_gettime(getattr(time, "CLOCK_BOOTTIME", time.CLOCK_MONOTONIC))

@@ -43,7 +43,7 @@ class NodeError(Exception):
 
 
 class Supervisor:
-    """It raises a `DifferenceError` or a `NodeError` if the machine is at fault."""
+    """The keeper of a sandbox. A machine's fault is a `DifferenceError` or a `NodeError`."""
 
     def __init__(
         self,
@@ -201,13 +201,13 @@ class Supervisor:
         return held
 
     def _start_sandbox(self) -> None:
-        self._connection, theirs = Pipe()
+        self._connection, other_end = Pipe()
         self._is_ready = False
         # Whatever a run leaves in its temporary folder goes with the sandbox.
         self._scratch = tempfile.mkdtemp(prefix="rosterlab-", dir=self._environment.get(SCRATCH))
         self._sandbox = subprocess.Popen(
-            [sys.executable, "-P", "-c", _START, str(theirs.fileno()), str(self._memory_limit)],
-            pass_fds=[theirs.fileno()],
+            [sys.executable, "-P", "-c", _START, str(other_end.fileno()), str(self._memory_limit)],
+            pass_fds=[other_end.fileno()],
             stdin=subprocess.DEVNULL,
             stdout=self._stdout.fileno(),
             stderr=self._stderr.fileno(),
@@ -215,7 +215,7 @@ class Supervisor:
             start_new_session=True,
         )
         self._process = psutil.Process(self._sandbox.pid)
-        theirs.close()
+        other_end.close()
         with contextlib.suppress(ConnectionError):
             self._connection.send(self._payload)
 

@@ -48,7 +48,7 @@ class Limits:
     memory_gb: float | None = None
 
     def timeout(self, budget: Budget) -> float:
-        """In wall time, so the default leaves room for a busy machine."""
+        """Return a run's limit in wall time. The default leaves room for a busy machine."""
         usual = DEFAULT_TIMEOUT if budget.seconds is None else 3 * budget.seconds + 20
         return self.timeout_seconds or usual
 

@@ -54,7 +54,7 @@ class Answer(NamedTuple):
 
 
 def batch_seconds(span: float) -> float:
-    """A batch that takes longer than expected is cut short, so that its runs get recorded."""
+    """Return the time after which a batch is cut short, so that its runs get recorded."""
     return max(0.55 * span, 0.3)
 
 
@@ -67,7 +67,7 @@ class Worker:
         self._probed, self._probe_seconds = -_PROBE_EVERY, 0.0
 
     def set_up(self, setup: bytes) -> bool:
-        """Returns whether it needs a copy of the driver's files."""
+        """Take the study's settings, and return whether a copy of the driver's files is needed."""
         self._setup: Setup = pickle.loads(setup)
         payload = self._setup.payload
         has_originals = (

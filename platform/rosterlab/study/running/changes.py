@@ -22,7 +22,7 @@ def list_changes(old: Manifest, new: Manifest, *, code_only: bool = False) -> st
 
 
 def nearest_study(studies: Path, new: Manifest) -> Manifest | None:
-    """A recent study that ran a solver of this one on the same instances, but with other code."""
+    """Find a recent study that ran one of these solvers on the same instances with other code."""
     folders = sorted(studies.glob("*/revisions"), key=lambda folder: -folder.stat().st_mtime)
     instances, nearest = {instance.content_hash for instance in new.instances}, None
     for folder in folders[:_STUDIES_LOOKED_AT]:

@@ -23,7 +23,7 @@ _KINDS = {kind.__name__: kind for kind in get_args(Event)}
 
 
 class Past(NamedTuple):
-    """Events to replay. The first `own` are this revision's, and the rest another's."""
+    """Events to replay. The first `own` of them are this revision's, and the rest another's."""
 
     events: Sequence[Event] = ()
     own: int = 0
@@ -36,20 +36,20 @@ def checkpoint_file(revision: Revision, label: str) -> Path:
 
 
 def recall_past(
-    entry: Entry, plan: TuningPlan, own: Path | None, earlier: Sequence[Revision]
+    entry: Entry, plan: TuningPlan, checkpoint: Path | None, earlier: Sequence[Revision]
 ) -> Past:
-    """From this revision's file, and from the best of the earlier ones with the same search."""
+    """Read this revision's events, and go on with the best earlier one of the same search."""
     if not plan.follows_record:
         return Past()
-    events = _allowed(entry, _read(own)) if own else []
-    others = [
-        Past(theirs, len(events), facts.budget_key == plan.budget_key)
-        for revision in reversed(earlier)
-        for facts in revision.manifest.entries
-        if facts.search_key == plan.search_key
-        for theirs in [_allowed(entry, _read(checkpoint_file(revision, facts.label)))]
-        if theirs[: len(events)] == events
-    ]
+    events = _allowed(entry, _read(checkpoint)) if checkpoint else []
+    others = []
+    for revision in reversed(earlier):
+        for facts in revision.manifest.entries:
+            if facts.search_key != plan.search_key:
+                continue
+            recorded = _allowed(entry, _read(checkpoint_file(revision, facts.label)))
+            if recorded[: len(events)] == events:
+                others.append(Past(recorded, len(events), facts.budget_key == plan.budget_key))
 
     def fit(past: Past) -> tuple[bool, int]:
         decided = any(isinstance(event, Decision) for event in past.events)
@@ -59,7 +59,7 @@ def recall_past(
 
 
 def _allowed(entry: Entry, events: list[Event]) -> list[Event]:
-    """Up to the first that is not: an executable's conditions or forbidden list may be edited."""
+    """Keep the events up to the first proposal that the space, if edited since, forbids."""
     assert entry.encoder is not None
     space = entry.encoder.space
 
@@ -76,7 +76,7 @@ def _allowed(entry: Entry, events: list[Event]) -> list[Event]:
 
 
 class Checkpoint:
-    """Appends to the file, after its first `keep` events."""
+    """A checkpoint's file, which is appended to after its first `keep` events."""
 
     def __init__(self, path: Path, keep: int) -> None:
         self._path, self._written = path, keep
@@ -84,7 +84,7 @@ class Checkpoint:
             os.truncate(path, sum(map(len, whole_lines(path).splitlines(keepends=True)[:keep])))
 
     def save(self, events: Sequence[Event]) -> None:
-        """`events` are all of the tuning's, from its start."""
+        """Write the new ones of the tuning's events, which are given from its start."""
         if fresh := events[self._written :]:
             # Counted first: after a fault or Ctrl-C in between, no line must be written twice.
             self._written += len(fresh)

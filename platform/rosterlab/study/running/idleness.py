@@ -10,12 +10,12 @@ log = logging.getLogger(__name__)
 
 _IDLE_SHARE = 0.25
 _WATCH_SECONDS, _FEWEST_SECONDS = 15.0, 1.0
-# A tuning needs about so many runs for each worker to learn from some before it proposes the rest.
+# A tuning needs about this many runs for each worker to learn from some before proposing the rest.
 _RUNS_A_WORKER = 5
 
 
 class IdleWatch:
-    """Gives each of its warnings once."""
+    """A watch on idle workers, which gives each of its warnings once."""
 
     def __init__(self, feeds: Sequence[TuningFeed]) -> None:
         self._fixed = [feed for feed in feeds if feed.plan.width is not None]
@@ -24,7 +24,7 @@ class IdleWatch:
         self._idle_seconds = 0.0
 
     def waited(self, seconds: float, *, runs: int, cores: int) -> None:
-        """The driver had nothing to do for so long, with so many runs queued or under way."""
+        """Note that the driver has waited this long, with this many runs queued or under way."""
         for feed in self._following:
             if feed.tuner.ended_by is None and _RUNS_A_WORKER * runs > feed.plan.budget.runs > 20:
                 self._following = []
@@ -58,5 +58,5 @@ class IdleWatch:
 
 
 def filling_width(cores: int, tunings: int) -> int:
-    """With log-normal run times, a lag of six runs for each worker keeps nine in ten busy."""
+    """Suggest a width. With log-normal times, six runs a worker keep nine in ten busy."""
     return -(-6 * cores // tunings)

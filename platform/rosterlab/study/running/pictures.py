@@ -17,7 +17,7 @@ log = logging.getLogger(__name__)
 
 
 def picture_best_run(study: Study, revision: Revision, ledger: Ledger) -> dict[str, Any]:
-    """Of the benchmark's first instance."""
+    """Describe the pictures of the best run on the benchmark's first instance."""
     instance, listing = study.test[0], revision.listing()
     listing = listing.filter(
         (pc.field("phase") == BENCHMARK) & (pc.field("instance") == instance.id)

@@ -39,7 +39,7 @@ _FEWEST_CHARACTERS = 4
 
 
 def find_run(workspace: Workspace, start: str) -> dict[str, Any]:
-    """The ledger's row for a run key or its first characters. Of a retried run, it is the last."""
+    """Find the ledger's last row for a run key, or for its first characters."""
     if not re.fullmatch(rf"[0-9a-f]{{{_FEWEST_CHARACTERS},32}}", start := start.strip().lower()):
         raise InputError(
             f'"{start}" is not a run key. Give at least its first {_FEWEST_CHARACTERS} characters, '
@@ -116,7 +116,7 @@ class StoredRun:
 
 
 class _Debugger(pdb.Pdb):
-    """It first stops in the solver's own code, which one of the platform's steps has called."""
+    """A debugger that first stops in the solver's code, once the platform has called that."""
 
     has_arrived = False
 
@@ -177,7 +177,7 @@ def reopen_run(workspace: Workspace, row: Mapping[str, Any]) -> StoredRun:
 
 
 def _revision_of(workspace: Workspace, row: Mapping[str, Any]) -> Revision:
-    """The latest revision with the run's solver and instance."""
+    """Find the latest revision with the run's solver and instance."""
     candidates = []
     for name in study_names(workspace):
         for revision in StudyFolder(workspace, name).revisions():

@@ -28,7 +28,7 @@ _STORED_CONTROLS = 4
 
 
 def recall(ledger: Ledger, study: Study, *, retry_before: float) -> dict[str, CachedRun]:
-    """By run key: the first run that succeeded, or else the last that failed since that time."""
+    """Find each key's first run that succeeded, or else its last that failed since that time."""
     columns = ("run_key", "status", "feasible", "objective", "seconds", "finished")
     rows = _rows_of(ledger, study, columns)
     known: dict[str, CachedRun] = {}
@@ -43,7 +43,7 @@ def recall(ledger: Ledger, study: Study, *, retry_before: float) -> dict[str, Ca
 
 
 def stored_successes(ledger: Ledger, study: Study) -> Iterator[tuple[float, Task]]:
-    """The quickest runs of the study's solvers in the ledger, which can serve as controls."""
+    """List the quickest runs of the study's solvers in the ledger, to serve as controls."""
     rows = _rows_of(ledger, study, ("objective", "seconds", "solver", "code_hash"))
     rows = rows.filter(pc.field("objective").is_valid()).sort_by("seconds")
     for solver, code_hash in study.payload.solvers:
@@ -57,7 +57,7 @@ def stored_successes(ledger: Ledger, study: Study) -> Iterator[tuple[float, Task
 
 
 def task_of(row: Mapping[str, Any]) -> Task:
-    """The task that a row of the ledger came from."""
+    """Rebuild the task that a row of the ledger came from."""
     return Task(
         **{name: row[name] for name in ("family", "instance_hash", "solver", "code_hash", "seed")},
         params=json.loads(row["params"]),
@@ -76,7 +76,7 @@ def _storable(text: str | None) -> str | None:
 
 
 class Recorder:
-    """Saves proposals, then their runs, and then lists those, so that each finds what it needs."""
+    """The writer of proposals, then their runs, and then the list of those, in that order."""
 
     def __init__(
         self, ledger: Ledger, revision: Revision, checkpoints: Mapping[TuningFeed, Checkpoint]
@@ -137,8 +137,10 @@ class Recorder:
 
     def save_if_due(self) -> bool:
         since = time.monotonic() - self._saved
-        dear = self._unsaved_seconds >= _WORTH_SAVING and since * _SAVING_SHARE > self._saving_takes
-        due = dear or since > _SAVE_EVERY or len(self._listed) > _MOST_UNSAVED
+        is_worth_saving = (
+            self._unsaved_seconds >= _WORTH_SAVING and since * _SAVING_SHARE > self._saving_takes
+        )
+        due = is_worth_saving or since > _SAVE_EVERY or len(self._listed) > _MOST_UNSAVED
         if due:
             self.save()
         return due

@@ -37,7 +37,7 @@ class RunPlanner:
 
     @property
     def elastic(self) -> int:
-        """How many more runs would start at once, if there were workers for them."""
+        """The number of further runs that would start at once, if there were workers for them."""
         planned = self._study.benchmark_runs * len(self._benchmarks)
         return planned + sum(
             feed.plan.budget.runs - feed.tuner.spending.started
@@ -46,7 +46,7 @@ class RunPlanner:
         )
 
     def planned(self) -> Counter[tuple[str, str]]:
-        """The runs of each phase and entry. Under a budget of time, those of tuning are a guess."""
+        """Count the runs of each phase and entry. Under a budget of time, tuning's are a guess."""
         study = self._study
         return Counter(
             {(TUNE, feed.entry.label): feed.expected_runs() for feed in self.feeds}
@@ -54,7 +54,7 @@ class RunPlanner:
         )
 
     def due(self) -> Request | None:
-        """A tuning run that does not wait for a free worker."""
+        """Give a tuning run that does not wait for a free worker, if there is one."""
         for feed in self._by_need():
             if (request := feed.due()) is not None:
                 return request
@@ -71,7 +71,7 @@ class RunPlanner:
         return self.benchmark_run()
 
     def benchmark_run(self) -> Request | None:
-        """The next one that is ready, with the entries taking turns."""
+        """Give the next benchmark run that is ready, with the entries taking turns."""
         while self._benchmarks:
             if (request := next(self._benchmarks[0], None)) is not None:
                 self._benchmarks.rotate(-1)
@@ -80,7 +80,7 @@ class RunPlanner:
         return None
 
     def likely_run(self) -> Request | None:
-        """A benchmark run of a finalist that is ahead, while the last runs of the two are out."""
+        """Give a benchmark run of the finalist that is ahead, while the last runs are out."""
         for feed in self._undecided:
             if feed.tuner.closed and (leader := feed.tuner.final.leader()) is not None:
                 runs = self._benchmark(feed.entry, leader.params)

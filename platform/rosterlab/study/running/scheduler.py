@@ -18,7 +18,7 @@ if TYPE_CHECKING:
     from rosterlab.execution.pool import Pool
 
 _QUEUE_LENGTH = 4000
-# For so long requests are placed before workers are served, and then their results are waited for.
+# The loop places requests for the first of these times, and waits for results for the second.
 _PLACING_SECONDS, _POLL_SECONDS = 0.03, 0.1
 # Shorter runs are waited for, and none is done on a guess.
 _WORTH_A_GUESS = 0.1
@@ -118,7 +118,7 @@ class Scheduler:
             self._recorder.withholds = True
 
     def _place_next(self) -> bool:
-        """Returns whether there was a run to place."""
+        """Answer or start the next run, and return whether there was one."""
         work, pool = self._work, self._pool
         request = work.due()
         if request is None and not work.tuning:
@@ -167,7 +167,7 @@ class Scheduler:
         return self._unchecked is not None
 
     def _give_up_if_hopeless(self, request: Request) -> None:
-        """One bad solver or a few bad instances are not enough to end a study."""
+        """Stop the study if all solvers have failed, and on enough instances."""
         self._failed_solvers.add(request.entry.solver_name)
         self._failed_instances.add(request.instance.id)
         enough = min(_INSTANCES_TO_GIVE_UP, len(self._study.test))

@@ -112,7 +112,7 @@ def _wait(process: "subprocess.Popen[bytes]", meanwhile: Callable[[], None]) -> 
 def _ending_with_us(
     process: "subprocess.Popen[bytes]", last_words: Callable[[], None]
 ) -> Iterator[None]:
-    """The program's whole process group ends with its run, also when we are told to end."""
+    """End the program's whole process group with its run, also when we are told to end."""
 
     def end_group() -> None:
         with contextlib.suppress(ProcessLookupError, PermissionError):

@@ -35,7 +35,7 @@ def check_template(template: str) -> None:
 
 
 def fill(command: Sequence[str], template: str, fields: Mapping[str, Sequence[str]]) -> list[str]:
-    """A field's words stay words. A shell is started only if the template itself asks for one."""
+    """Fill in the command's arguments. A shell is started only if the template needs one."""
     text = _FIELD.sub(lambda field: shlex.join(fields[field[1]]), template)
     if re.search(r"[|&;<>$`~]", template):
         return ["sh", "-c", f"{shlex.join(command)} {text}"]
@@ -43,19 +43,19 @@ def fill(command: Sequence[str], template: str, fields: Mapping[str, Sequence[st
 
 
 def read_numbers(out: str, err: str, *, cost: bool = True) -> Report:
-    """irace's "cost" or "cost time"; or before an evaluator, with no `cost`, nothing or "time".
+    """Read irace's "cost" or "cost time". With no `cost`, read nothing or "time".
 
     irace takes both streams together. Other lines may come first here, if the last has the result.
     """
     if cost and (report := read_object(out)):
         return report
     last = out.strip().rpartition("\n")[2]
-    found = next(filter(None, map(_numbers, (f"{out} {err}", out, last))), [])
+    numbers = next(filter(None, map(_numbers, (f"{out} {err}", out, last))), [])
     if not cost:
-        return Report(None, _time(found[-1]) if found else None)
-    if not found or math.isnan(found[0]) or found[0] == -math.inf:
+        return Report(None, _time(numbers[-1]) if numbers else None)
+    if not numbers or math.isnan(numbers[0]) or numbers[0] == -math.inf:
         raise ReportError('did not end its output with "cost", "cost time" or a JSON object.')
-    return Report(found[0], _time(found[1]) if found[1:] else None)
+    return Report(numbers[0], _time(numbers[1]) if numbers[1:] else None)
 
 
 def _numbers(text: str) -> list[float]:
@@ -71,7 +71,7 @@ def _time(seconds: float) -> float:
 
 
 def read_object(out: str) -> Report | None:
-    """The report in a JSON object on the last line, if that is how the output ends."""
+    """Read the JSON object on the last line, if that is how the output ends."""
     last = out.strip().rpartition("\n")[2].strip()
     if not last.startswith("{"):
         return None
@@ -82,7 +82,7 @@ def read_object(out: str) -> Report | None:
 
 
 def read_result_line(out: str, err: str) -> Report:
-    """SMAC's "status, runtime, run length, quality, seed", or AClib's JSON object."""
+    """Read SMAC's "status, runtime, run length, quality, seed", or AClib's JSON object."""
     lines = _RESULT.findall(out) or _RESULT.findall(err)
     if not lines and (report := read_object(out)):
         return report

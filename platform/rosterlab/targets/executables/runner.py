@@ -56,7 +56,7 @@ class _Files(NamedTuple):
 
 
 def _number(text: str) -> int:
-    """The protocol's ids are whole numbers. Ours follow from content, so no worker has to count."""
+    """Derive an id for the protocol from content, so that no worker has to count."""
     return zlib.crc32(text.encode()) // 2 + 1
 
 
@@ -212,7 +212,7 @@ class Runner(Solver):
         raise RunError(f"The {who} {cause}\n{ended.transcript()}", seconds)
 
     def _settle(self, report: Report, ended: Call, bound: float | None) -> tuple[float, float]:
-        """The run's cost and time."""
+        """Work out the run's cost and time."""
         how, cost = self._how, report.cost
         if report.aborts:
             raise StudyError(
@@ -237,20 +237,23 @@ class Runner(Solver):
             raise RunError(f"The runner reported no cost.\n{ended.transcript()}", seconds, status)
         return cost, seconds
 
-    def _evaluate(self, own: str, place: tuple[str, ...]) -> Report:
-        """Runs do not wait for each other, so a cost must not depend on other configurations."""
+    def _evaluate(self, configuration: str, place: tuple[str, ...]) -> Report:
+        """Call the evaluator, and check that its cost does not depend on other configurations."""
 
         def among(*ids: str) -> Report:
-            command = [*self._how.evaluator, own, *place, str(len(ids)), *ids]
+            command = [*self._how.evaluator, configuration, *place, str(len(ids)), *ids]
             return self._report(self._call(command, {}), "evaluator")
 
         together = None
-        if self._checks_left and (other := self._evaluated.setdefault(place, own)) != own:
+        if (
+            self._checks_left
+            and (other := self._evaluated.setdefault(place, configuration)) != configuration
+        ):
             self._checks_left -= 1
             with contextlib.suppress(RunError):
-                together = among(other, own)
+                together = among(other, configuration)
         try:
-            alone = among(own)
+            alone = among(configuration)
         except RunError:
             # The first call may have cleared the run's files away.
             if together is None:

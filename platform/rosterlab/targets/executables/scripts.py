@@ -39,8 +39,8 @@ def executable_dependencies(
     paths, words = list(dict.fromkeys(files)), list(command[:1])
     # The list grows with the programs that are found, and those are read in their turn.
     for script in paths:
-        words += (found := list(_words(script)))
-        for word in filter(_is_path, found):
+        words += (script_words := list(_words(script)))
+        for word in filter(_is_path, script_words):
             places = {_normal(base / expanded(word)): None for base in (folder, script.parent)}
             paths += [path for path in places if path not in paths and _is_program(path)]
 
@@ -61,19 +61,19 @@ def executable_dependencies(
 def _python_imports(
     command: Sequence[str], words: Sequence[str], files: Sequence[Path], folder: Path
 ) -> tuple[list[Package], list[Path]]:
-    """The packages and the source files that Python's scripts import, and `python -m` does."""
+    """List the packages and the source files that Python's scripts and `python -m` import."""
     python = next((word for word in words if _PYTHON.fullmatch(Path(word).name)), "python3")
     walk = ImportWalk(str(folder / expanded(python)) if "/" in python else python)
     modules = [folder / f"{b.replace('.', '/')}.py" for a, b in pairwise(command) if a == "-m"]
     for file in filter(Path.is_file, (*files, *modules)):
         if file.suffix == ".py" or _PYTHON.search(_first_line(file)):
             walk.add_file(folder if file in modules else file.parent, file)
-    packages = [found for found in walk.dependencies if isinstance(found, Package)]
+    packages = [d for d in walk.dependencies if isinstance(d, Package)]
     return packages, [d.path for d in walk.dependencies if d.path and d not in packages]
 
 
 def _words(script: Path) -> Iterator[str]:
-    """The paths that a script spells out, as in EXE=~/bin/acotsp, and the commands of a shell's."""
+    """List the paths in a script, as in EXE=~/bin/acotsp, and a shell script's commands."""
     text = _start_of(script)
     is_shell = script.suffix == ".sh" or re.match(r"#!.*sh\b", text)
     # A variable that starts a path, and that is not set here, most often holds the script's folder.
@@ -87,11 +87,12 @@ def _words(script: Path) -> Iterator[str]:
         if (assigned := _ASSIGNMENT.match(line)) and "$" not in assigned[2]:
             known[assigned[1]] = assigned[2][:_LONGEST_PATH]
         yield from filter(_is_path, _WORD.findall(line))
-        yield from _COMMAND.findall(line) if is_shell else ()
+        if is_shell:
+            yield from _COMMAND.findall(line)
 
 
 def _start_of(file: Path) -> str:
-    """The text of a script. That of a binary file is empty."""
+    """Read the start of a script. A binary file gives no text."""
     try:
         with file.open("rb") as opened:
             text = opened.read(_LONGEST_SCRIPT).decode(errors="replace")
@@ -114,13 +115,13 @@ def _as_file(path: Path, anchors: Sequence[str]) -> File:
 
 
 def _is_anchor(word: str) -> bool:
-    """Whether it is an absolute path, and says more than /tmp or the home folder does."""
+    """Tell whether a word is an absolute path that says more than /tmp or the home folder."""
     path = expanded(word)
     return path.is_absolute() and len(path.parts) > 2 and path != Path.home()
 
 
 def _normal(path: Path) -> Path:
-    """Links stay as they are, since a new build may be put in place by moving one."""
+    """Tidy a path, but keep its links, since a new build may be put in place by moving one."""
     return Path(os.path.normpath(path))
 
 

@@ -39,7 +39,7 @@ _CODE = (
 
 
 class Fingerprints:
-    """It gathers the `modules` that it meets. With `files` it gathers those, and hashes them."""
+    """A hasher that gathers the `modules` that it meets, and with `files` also the files."""
 
     def __init__(self, *, files: bool = False) -> None:
         self.modules, self._files = OwnModules(), files
@@ -166,13 +166,13 @@ class Fingerprints:
             self.modules.add(function.__globals__["__package__"])
 
     def _importable_from(self, value: type | FunctionType) -> ModuleType | None:
-        """The module in which a worker finds it under its name, if there is one."""
-        found: Any = (module := sys.modules.get(value.__module__))
+        """Find the module in which a worker would find the value under its name, if any."""
+        member: Any = (module := sys.modules.get(value.__module__))
         for name in value.__qualname__.split("."):
-            found = getattr(found, name, None)
+            member = getattr(member, name, None)
         if isinstance(value, type) and not value.__flags__ & _MADE_AT_RUN_TIME:
             return module
-        return module if not self._is_stray(module) and found is value else None
+        return module if not self._is_stray(module) and member is value else None
 
     def _is_stray(self, module: ModuleType | None) -> bool:
         if module not in self._stray:
@@ -181,7 +181,7 @@ class Fingerprints:
 
     @property
     def strays(self) -> list[ModuleType]:
-        """The modules that it has met whose content must be pickled."""
+        """The modules that were met and that no worker can import, which must be pickled."""
         return [m for m, stray in self._stray.items() if stray and m and m.__name__ in sys.modules]
 
 

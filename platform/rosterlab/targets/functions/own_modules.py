@@ -41,7 +41,7 @@ def _installed_under() -> list[Path]:
 
 
 def places_of(name: str) -> list[Path]:
-    """The file or the folders of its top-level package, if that is the user's and not installed."""
+    """Find the file or folders of a module's top-level package, unless that is installed."""
     top = name.partition(".")[0]
     try:
         spec = None if top in ("", "__main__", *OURS) else importlib.util.find_spec(top)
@@ -51,13 +51,13 @@ def places_of(name: str) -> list[Path]:
         return []
     if _is_from_package(top, spec.origin):
         return []
-    found = spec.submodule_search_locations or [spec.origin or ""] * spec.has_location
-    places = [Path(place).resolve() for place in found if place]
+    locations = spec.submodule_search_locations or [spec.origin if spec.has_location else None]
+    places = [Path(place).resolve() for place in locations if place]
     return [p for p in places if p.exists() and not any(map(p.is_relative_to, _installed_under()))]
 
 
 def _is_from_package(module: str, file: str | None) -> bool:
-    """A package may be installed in any folder of Python's path."""
+    """Tell whether a module belongs to a package, which may be in any folder of the path."""
     if not file or not Path(file).is_file():
         return False
     depth = module.count(".") + file.endswith("__init__.py")
@@ -66,7 +66,7 @@ def _is_from_package(module: str, file: str | None) -> bool:
 
 
 def is_stray(module: ModuleType | None) -> bool:
-    """Whether no worker could import it: a script, a notebook, or a file loaded by its path."""
+    """Tell whether no worker could import it: a script, a notebook, or a file loaded by path."""
     if module is None or module.__name__ == "__main__":
         return True
     name, file = module.__name__, getattr(module, "__file__", None)
@@ -86,7 +86,7 @@ def is_stray(module: ModuleType | None) -> bool:
 
 
 class OwnModules:
-    """Whole packages count, with all that they import, since code may import at any time."""
+    """The user's modules. Whole packages count, since their code may import at any time."""
 
     def __init__(self) -> None:
         self.sources: Sources = {}
@@ -94,12 +94,12 @@ class OwnModules:
         self._met: set[str] = set()
 
     def add(self, name: str) -> bool:
-        """Returns whether the module is one of the user's."""
+        """Note a module, and return whether it is one of the user's."""
         self._met.add(name)
         return self._add_whole(name)
 
     def installed(self) -> list[Dependency]:
-        """What the modules that were met import, and a node must have for itself."""
+        """List what the modules that were met import, and a node must have for itself."""
         walk = ImportWalk()
         # A package's loaded parts can be reached through it, with no import in the function.
         loaded = {name for name in sys.modules.copy() if self._is_own.get(name.partition(".")[0])}
@@ -123,8 +123,8 @@ class OwnModules:
         return self._is_own[top]
 
     def code(self) -> list[tuple[str, str]]:
-        """A hash of each file, in which comments and layout have no part."""
-        files = sorted(item for own in self.sources.values() for item in own.items())
+        """Hash each file, so that comments and layout make no difference."""
+        files = sorted(item for files in self.sources.values() for item in files.items())
         trees = ((name, data, _tree(data)) for name, data in files)
         return [
             (name, hashlib.sha256(ast.dump(tree).encode() if tree else data).hexdigest())
@@ -132,16 +132,16 @@ class OwnModules:
         ]
 
     def settings(self) -> list[Setting]:
-        """The modules' data as it is now, which a script or a notebook may have changed."""
-        found: list[Setting] = []
+        """List the modules' data as it is now, since a script or a notebook may have changed it."""
+        settings: list[Setting] = []
         for name, module in sorted(sys.modules.copy().items()):
             if self._is_own.get(name.partition(".")[0]) and hasattr(module, "__dict__"):
-                found.append((name, (), _data_in(module)))
+                settings.append((name, (), _data_in(module)))
                 for key, value in vars(module).items():
                     kind = value if isinstance(value, type) else type(value)
                     if kind is SimpleNamespace or kind.__module__ == name:
-                        found.append((name, (key,), _data_in(value)))
-        return [setting for setting in found if setting[2]]
+                        settings.append((name, (key,), _data_in(value)))
+        return [setting for setting in settings if setting[2]]
 
 
 def _tree(data: bytes) -> ast.Module | None:
@@ -151,7 +151,7 @@ def _tree(data: bytes) -> ast.Module | None:
 
 
 def _data_in(owner: Any) -> dict[str, Any]:
-    """Without Python's own names, which start and end with an underscore."""
+    """Gather an object's data, without Python's names that start and end in an underscore."""
     items = getattr(owner, "__dict__", {}).items()
     return {k: v for k, v in items if not k[0] == k[-1] == "_" and _is_data(v, _DEEPEST)}
 
@@ -168,7 +168,7 @@ def _is_data(value: Any, depth: int) -> bool:
 
 
 def make_importable(sources: Mapping[Path, Mapping[str, bytes]]) -> None:
-    """From where they were, with any data beside them; on a node that lacks them, from a copy."""
+    """Put modules on the path: in place, with any data beside them, or else as a copy."""
     for root, files in sources.items():
         if not all((root / n).is_file() and (root / n).read_bytes() == d for n, d in files.items()):
             root = Path(tempfile.mkdtemp())
@@ -181,7 +181,7 @@ def make_importable(sources: Mapping[Path, Mapping[str, bytes]]) -> None:
 
 
 class _SentLoader(SourceFileLoader):
-    """Runs the source that was sent, whatever has become of the file since."""
+    """A loader that runs the source that was sent, whatever has become of the file since."""
 
     def get_code(self, fullname: str) -> CodeType:
         return compile(_hook().sources[self.path], self.path, "exec", dont_inherit=True)
@@ -207,10 +207,12 @@ class _Hook:
 
     def set_in(self, module: ModuleType) -> None:
         for name, way, values in self.settings:
+            if name != module.__name__:
+                continue
             owner: Any = module
             for step in way:
                 owner = getattr(owner, step, None)
-            for key, value in values.items() if name == module.__name__ else ():
+            for key, value in values.items():
                 with suppress(AttributeError, TypeError):
                     (setattr if isinstance(owner, type) else object.__setattr__)(owner, key, value)
 

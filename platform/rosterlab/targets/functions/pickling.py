@@ -27,9 +27,9 @@ def _cached(function: Callable[..., Any], options: dict[str, Any]) -> Any:
 
 
 def _cached_property(function: Callable[..., Any], name: str) -> Any:
-    made = functools.cached_property(function)
-    made.attrname = name
-    return made
+    descriptor = functools.cached_property(function)
+    descriptor.attrname = name
+    return descriptor
 
 
 def special_reduction(value: Any) -> tuple[Any, ...] | None:
@@ -56,7 +56,7 @@ class _Pickler(cloudpickle.Pickler):  # type: ignore[misc]
 
 
 def pickled(value: Any, strays: Iterable[ModuleType] = ()) -> bytes:
-    """What comes from the `strays` is pickled whole, and not by its name."""
+    """Pickle a value. What comes from the `strays` is pickled whole, and not by its name."""
     already, out = cloudpickle.list_registry_pickle_by_value(), io.BytesIO()
     with ExitStack() as stack:
         for module in strays:

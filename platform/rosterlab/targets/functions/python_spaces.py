@@ -11,16 +11,16 @@ from rosterlab.contract import Categorical, InputError, Integer, Parameter, Para
 _MOST_STEPS = 10_000
 
 
-def as_space(given: Any) -> tuple[Space, bool]:
-    """The space, and whether it has defaults."""
-    if isinstance(given, Space):
-        space, has_defaults = given, True
-    elif hasattr(given, "forbidden_clauses"):
-        space, has_defaults = _FromConfigSpace(given), True
-    elif isinstance(given, Mapping):
-        space, has_defaults = Space(*(_from_optuna(*item) for item in given.items())), False
+def as_space(declared: Any) -> tuple[Space, bool]:
+    """Convert a library's search space, and tell whether it has defaults."""
+    if isinstance(declared, Space):
+        space, has_defaults = declared, True
+    elif hasattr(declared, "forbidden_clauses"):
+        space, has_defaults = _FromConfigSpace(declared), True
+    elif isinstance(declared, Mapping):
+        space, has_defaults = Space(*(_from_optuna(*item) for item in declared.items())), False
     else:
-        parameters = list(given) if isinstance(given, Iterable) else [given]
+        parameters = list(declared) if isinstance(declared, Iterable) else [declared]
         if not all(isinstance(parameter, Parameter) for parameter in parameters):
             raise InputError(
                 "space must be a list of rosterlab.contract's parameters, a ConfigSpace "
@@ -29,8 +29,8 @@ def as_space(given: Any) -> tuple[Space, bool]:
         space, has_defaults = Space(*parameters), True
     if not len(space):
         raise InputError("space has no parameter to tune.")
-    for parameter in space:
-        for choice in parameter.choices if isinstance(parameter, Categorical) else ():
+    for parameter in (parameter for parameter in space if isinstance(parameter, Categorical)):
+        for choice in parameter.choices:
             if not isinstance(choice, str | int | float | None):
                 raise InputError(
                     f"{parameter.name} has the choice {choice!r:.60}, but choices are recorded, "
@@ -61,19 +61,23 @@ def _from_optuna(name: str, distribution: Any) -> Parameter:
     return Categorical(name, choices=values, default=values[count // 2], ordered=True)
 
 
-def _from_config_space(given: Any) -> Parameter:
-    """Weights and priors are not used."""
-    default = _plain(given.default_value)
-    if hasattr(given, "lower"):
-        kind = Integer if "Integer" in type(given).__name__ else Real
-        low, high = _plain(given.lower), _plain(given.upper)
+def _from_config_space(hyperparameter: Any) -> Parameter:
+    """Convert a hyperparameter of ConfigSpace. Its weights and priors are not used."""
+    default = _plain(hyperparameter.default_value)
+    if hasattr(hyperparameter, "lower"):
+        kind = Integer if "Integer" in type(hyperparameter).__name__ else Real
+        low, high = _plain(hyperparameter.lower), _plain(hyperparameter.upper)
         return kind(
-            given.name, low=low, high=high, log=given.log, default=min(max(default, low), high)
+            hyperparameter.name,
+            low=low,
+            high=high,
+            log=hyperparameter.log,
+            default=min(max(default, low), high),
         )
-    ordered = hasattr(given, "sequence")
-    values = given.sequence if ordered else getattr(given, "choices", [default])
+    ordered = hasattr(hyperparameter, "sequence")
+    values = hyperparameter.sequence if ordered else getattr(hyperparameter, "choices", [default])
     return Categorical(
-        given.name, choices=tuple(map(_plain, values)), default=default, ordered=ordered
+        hyperparameter.name, choices=tuple(map(_plain, values)), default=default, ordered=ordered
     )
 
 

@@ -68,7 +68,7 @@ def _packed(value: Any, what: str, *, files: bool = False) -> PickledValue:
 
 
 def _unwrap(problem: Any, tables: Tables) -> bytes:
-    """An instance's pickle, with the modules that it needs made ready."""
+    """Return an instance's pickle, and make the modules that it needs ready."""
     parcel: PickledValue = pickle.loads(tables["value"]["parcel"].tobytes())
     parcel.make_ready()
     return parcel.value
@@ -116,9 +116,9 @@ class FunctionSolver(Solver):
     def solve(self, prepared: Any, params: Params, seed: int, budget: Budget) -> Result:
         # Unpickled for each run, so that no run sees what another has done to its instance.
         function, instance = self._function, pickle.loads(prepared)
-        given = {"params": dict(params), "instance": instance, "seed": seed, "budget": budget}
-        start, named = cpu_seconds(), {role: given[role] for role in self._by_name}
-        returned = function(*map(given.get, self._in_order), **named)
+        values = {"params": dict(params), "instance": instance, "seed": seed, "budget": budget}
+        start, named = cpu_seconds(), {role: values[role] for role in self._by_name}
+        returned = function(*map(values.get, self._in_order), **named)
         seconds = cpu_seconds() - start
         try:
             report = _as_report(returned)
@@ -143,15 +143,19 @@ def _as_report(returned: Any) -> Report:
 def _arguments(
     name: str, function: Callable[..., Any], *, tuned: bool
 ) -> tuple[list[str], list[str]]:
-    """What it is given in order, and what by name: those that it calls as we do."""
-    forms = [["params", "instance", "seed"]] + [["instance", "seed"]] * (not tuned)
+    """Work out which arguments the function takes by position, and which by their names."""
+    forms = [["params", "instance", "seed"]]
+    if not tuned:
+        forms.append(["instance", "seed"])
     try:
         signature = inspect.signature(function)
     except ValueError:
         return forms[-1], []
-    own = signature.parameters
-    named = [r for r in ("instance", "seed", "budget") if r in own and own[r].kind in _BY_NAME]
-    for roles in forms if next(iter(own), "") in ("params", "config") else forms[::-1]:
+    declared = signature.parameters
+    named = [
+        r for r in ("instance", "seed", "budget") if r in declared and declared[r].kind in _BY_NAME
+    ]
+    for roles in forms if next(iter(declared), "") in ("params", "config") else forms[::-1]:
         # An argument in front of one that goes by position has to go by position too.
         for by_name in (named, [role for role in named if role != "instance"]):
             in_order = [role for role in roles if role not in by_name]
