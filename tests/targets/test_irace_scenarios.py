@@ -49,7 +49,8 @@ def test_the_runner_is_called_and_understood_as_by_irace(name):
     ],
 )
 def test_the_cost_and_the_time_are_found_in_the_output(out, err, read):
-    assert read_numbers(out, err)[:2] == read
+    report = read_numbers(out, err)
+    assert (report.cost, report.seconds) == read
 
 
 def test_a_time_above_the_bound_is_a_timeout_and_cannot_win():
