@@ -1,1 +1,1 @@
-"""People's files: text, encodings, cells, numbers, workbooks, tables and rosters."""
+"""This package reads users' files: text, cells, numbers, workbooks, tables and rosters."""

@@ -1,4 +1,4 @@
-"""Zip files, and the limits on what a file may hold."""
+"""Open zip files, and limit how much a file may hold."""
 
 import io
 import zipfile
@@ -20,7 +20,7 @@ def check_unpacked(size: int, where: str) -> None:
 
 
 def open_archive(data: bytes, where: str) -> zipfile.ZipFile:
-    """A zip file, such as a workbook, that is not too large to unpack."""
+    """Open a zip file, such as a workbook, unless it is too large to unpack."""
     try:
         archive = zipfile.ZipFile(io.BytesIO(data))
     except (zipfile.BadZipFile, NotImplementedError, ValueError) as error:

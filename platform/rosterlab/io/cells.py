@@ -1,4 +1,4 @@
-"""The cells of a CSV, xlsx or Parquet file, as rows of text with their line numbers."""
+"""Read the cells of a CSV, xlsx or Parquet file, as rows of text with their line numbers."""
 
 import csv
 import io
@@ -17,16 +17,16 @@ from rosterlab.io.workbooks import workbook_rows
 ZIP, PARQUET = b"PK\x03\x04", b"PAR1"
 _OLD_EXCEL = b"\xd0\xcf\x11\xe0"
 _DELIMITERS = "\t;,|"
-# What our own CSV files, and spreadsheets, put before text that looks like a formula.
+# Our CSV files, and spreadsheets, put an apostrophe before text that looks like a formula.
 _GUARD = re.compile(r"'(?='*[=+\-@])")
 
 
 def read_cells(
     data: bytes, where: str, sheet: str | None = None, fit: Callable[[Rows], int] | None = None
 ) -> Rows:
-    """The rows that are not empty, with cells stripped of blanks. The content tells the format.
+    """Read the rows that are not empty, and strip their cells. The content decides the format.
 
-    Of a workbook's sheets, the named one is read, or else the one for which `fit` is highest.
+    In a workbook, the named sheet is read, or else the one for which `fit` is highest.
     """
     if data.startswith(_OLD_EXCEL):
         raise InputError(
@@ -67,7 +67,7 @@ def _unguarded(cell: str) -> str:
 
 
 def _fit(text: str, delimiter: str) -> tuple[int, int]:
-    """How many of the first rows the delimiter splits, and how many into the same number."""
+    """Count the first rows that the delimiter splits, and those with the most common width."""
     reader = csv.reader(io.StringIO(text[:100_000]), delimiter=delimiter, skipinitialspace=True)
     widths = Counter(len(cells) for cells in islice(reader, 100) if len(cells) > 1)
     return widths.total(), max(widths.values(), default=0)
@@ -82,7 +82,7 @@ def _parquet_rows(data: bytes, where: str) -> Rows:
         groups = [file.metadata.row_group(at) for at in range(file.num_row_groups)]
         check_size(sum(group.num_rows * group.num_columns for group in groups), where)
         check_unpacked(sum(group.total_byte_size for group in groups), where)
-        # Read as dictionaries, a text that is repeated a million times is held once.
+        # With dictionary encoding, a text that is repeated a million times is held only once.
         table = pq.ParquetFile(pa.BufferReader(data), read_dictionary=file.schema.names).read()
         # pandas stores a frame's index after its columns, but ids are looked for in the first.
         index = (table.schema.pandas_metadata or {}).get("index_columns", ())

@@ -1,4 +1,4 @@
-"""Which Windows code page a text that is not UTF-8 was most likely saved in."""
+"""Guess the Windows code page of a text that is not UTF-8."""
 
 import codecs
 import os
@@ -13,7 +13,8 @@ _SIGNS = "\xa0€°§µ²¼½¾±\xd7·•…\u2013\u2014\u2018\u2019“”„«
 
 
 def _latin(letters: str) -> str:
-    """Four accented letters in a row are another script's. £ and ³ in a word are Polish letters."""
+    """Build the pattern of a word in the Latin script with these accented letters."""
+    # Four accented letters in a row suggest another script. £ and ³ in a word are Polish letters.
     letter = rf"[!-~\u2019\u2013\xa0]|[{letters}](?![{letters}]{{3}})|£(?![a-z])|(?<=m)³"
     return rf"[{_SIGNS}]*(?:{letter})*[{_SIGNS}]*"
 
@@ -22,7 +23,7 @@ def _cased(capitals: str, small: str) -> str:
     return rf"[{_SIGNS}]*(?:[{capitals}]?[{small}]+|[{capitals}]+)[{_SIGNS}]*[@\[-`{{-~]*"
 
 
-# What a word looks like in the right page. On a tie the earlier page wins.
+# Each pattern matches a word that was decoded with the right page. On a tie the earlier page wins.
 _PAGES = {
     "cp1252": ("Western European", _latin("À-ÖØ-öø-ÿŠšŽžŒœºª")),
     "cp1250": ("Central European", _latin("À-ÖØ-öø-ž")),
@@ -40,7 +41,7 @@ _EVERYDAY = {
 
 
 def chosen_encoding() -> str | None:
-    """The encoding that the user has named for files that are not Unicode."""
+    """Return the encoding that the user has named for files that are not Unicode, if any."""
     name = os.environ.get(VARIABLE)
     try:
         return codecs.lookup(name).name if name and b"a".decode(name, "replace") else None
@@ -51,15 +52,15 @@ def chosen_encoding() -> str | None:
 
 
 def likely_page(data: bytes) -> tuple[str, str] | None:
-    """The page in which most words look right, and its name for people."""
+    """Return the code page in which most words look right, and its readable name."""
     first = re.search(rb"[\x80-\xff]", data)
     start = max(first.start() - 50, 0) if first else 0
     words = {word for word in _WORD.findall(data[start : start + _SAMPLE]) if not word.isascii()}
 
     def fit(page: str) -> int:
-        looks, everyday = re.compile(_PAGES[page][1]), _EVERYDAY.get(page)
+        pattern, everyday = re.compile(_PAGES[page][1]), _EVERYDAY.get(page)
         return sum(
-            bool(looks.fullmatch(word.decode(page, "replace")))
+            bool(pattern.fullmatch(word.decode(page, "replace")))
             for word in words
             if everyday is None or re.fullmatch(everyday, word)
         )

@@ -1,4 +1,4 @@
-"""The tables inside a folder or a zip file, such as a GTFS feed."""
+"""Read the tables inside a folder or a zip file, such as a GTFS feed."""
 
 import zipfile
 import zlib
@@ -56,7 +56,7 @@ def read_member(path: Path, name: str, columns: Sequence[str] = ()) -> Table:
     Returns
     -------
     Table
-        The table. That of an empty file has these columns and no rows.
+        The table. An empty file gives a table with these columns and no rows.
 
     Raises
     ------

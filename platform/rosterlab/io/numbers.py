@@ -1,4 +1,4 @@
-"""Numbers as people write them: with decimal points or commas, and with grouped thousands."""
+"""Parse numbers with decimal points or commas, and with grouped thousands."""
 
 import math
 import re
@@ -16,7 +16,7 @@ _GROUPED = {
 
 
 def decimal_marks(cells: Iterable[str]) -> set[str]:
-    """The decimal marks that these cells show beyond doubt: 1,5 does, and 1,500 does not."""
+    """Find the decimal marks that these cells show beyond doubt: 1,5 does, and 1,500 does not."""
     return {
         mark
         for cell in cells
@@ -27,12 +27,12 @@ def decimal_marks(cells: Iterable[str]) -> set[str]:
 
 
 def is_ambiguous(cell: str) -> bool:
-    """Whether its mark could part thousands as well as decimals."""
+    """Tell whether the cell's mark could be a thousands separator as well as a decimal mark."""
     return not isinstance(cell, Exact) and bool(_EITHER_WAY.fullmatch(cell))
 
 
 def parse_number(cell: str, marks: set[str]) -> float:
-    """A finite number. A `ValueError` completes the sentence 'x is "cell", ...'."""
+    """Parse a finite number. A `ValueError` completes the sentence 'x is "cell", ...'."""
     if not is_ambiguous(cell):
         value = _read(cell, ".")
         value = _read(cell, ",") if value is None else value

@@ -1,4 +1,4 @@
-"""Which column of a roster is which day."""
+"""Find which column of a roster holds which day."""
 
 import logging
 import re
@@ -15,7 +15,7 @@ from rosterlab.io.table import folded
 
 log = logging.getLogger(__name__)
 
-#: A row of a header: its titles by column.
+#: A row of a header maps the position of each column to its title.
 Titles = Mapping[int, str]
 _NUMBERED = re.compile(r"(?:d|day)?\s*([0-9]{1,4})(?:\.0+)?", re.IGNORECASE)
 _MONTH = re.compile("jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec", re.IGNORECASE)
@@ -24,9 +24,10 @@ _MONTH = re.compile("jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec", re.IGNORE
 def day_columns(
     headers: Sequence[Titles], days: Sequence[str], where: str, *, warn: bool = True
 ) -> list[int] | None:
-    """The column of each day, or None if no row of the header names days.
+    """Return the column of each day, or None if no row of the header names days.
 
-    Dates count before weekdays, and those before numbers. A header of other days is refused.
+    Dates take precedence over weekdays, and weekdays over numbers. A header that shows other days
+    than the instance's is refused.
     """
     start = None
     with suppress(ValueError):
@@ -46,11 +47,11 @@ def day_columns(
 
 
 def _check_numbers(titles: Titles, columns: list[int], start: date | None, where: str) -> None:
-    """Numbers beside the weekdays, as in "Mon 9 Mar", must not speak of other days."""
-    found = {at: re.findall("[0-9]+", titles.get(at, "")) for at in columns}
-    if not all(len(own) == 1 and len(own[0]) < 5 for own in found.values()):
+    """Refuse numbers beside the weekdays, as in "Mon 9 Mar", that belong to other days."""
+    digits = {at: re.findall("[0-9]+", titles.get(at, "")) for at in columns}
+    if not all(len(groups) == 1 and len(groups[0]) < 5 for groups in digits.values()):
         return
-    numbers = {at: int(own[0]) for at, own in found.items()}
+    numbers = {at: int(groups[0]) for at, groups in digits.items()}
 
     def steps(order: list[int]) -> list[bool]:
         pairs = pairwise(numbers[at] for at in order)
@@ -58,14 +59,14 @@ def _check_numbers(titles: Titles, columns: list[int], start: date | None, where
 
     if 2 * sum(steps(sorted(columns))) < len(columns):
         return
-    own = [numbers[at] for at in columns]
+    in_day_order = [numbers[at] for at in columns]
     if start is None:
         # One week may start on any weekday.
         fits = len(columns) <= 7 or all(steps(columns))
     else:
         has_month = any(map(_MONTH.search, map(titles.__getitem__, columns)))
-        fits = own == [(start + timedelta(day)).day for day in range(len(own))]
-        fits |= not has_month and own[0] in (0, 1) and all(steps(columns))
+        fits = in_day_order == [(start + timedelta(day)).day for day in range(len(in_day_order))]
+        fits |= not has_month and in_day_order[0] in (0, 1) and all(steps(columns))
     if not fits:
         shown = f'from "{titles[min(columns)]}" to "{titles[max(columns)]}"'
         wanted = f"the days from {start} on" if start else "days in their order"
@@ -73,18 +74,18 @@ def _check_numbers(titles: Titles, columns: list[int], start: date | None, where
 
 
 def _parsed(titles: Titles, parse: Callable[[str], int], days: int) -> dict[int, int]:
-    """What the titles mean, if there is one for each day."""
-    found = {}
+    """Parse the titles. The result is empty unless there is exactly one for each day."""
+    day_of = {}
     for at, title in titles.items():
         with suppress(ValueError):
-            found[at] = parse(title)
-    return found if len(found) == days else {}
+            day_of[at] = parse(title)
+    return day_of if len(day_of) == days else {}
 
 
-def _in_order(found: dict[int, int], days: int, where: str) -> list[int]:
-    if len(set(found.values())) != days or max(found.values()) - min(found.values()) >= days:
+def _in_order(day_of: dict[int, int], days: int, where: str) -> list[int]:
+    if len(set(day_of.values())) != days or max(day_of.values()) - min(day_of.values()) >= days:
         raise InputError(f"{where}: the header repeats a day, or leaves one out.")
-    return sorted(found, key=found.__getitem__)
+    return sorted(day_of, key=day_of.__getitem__)
 
 
 def _by_date(
@@ -95,16 +96,16 @@ def _by_date(
         _parsed(titles, lambda title: parse_date(title, [order]).toordinal(), len(days))  # noqa: B023
         for order in sorted(orders) or ("day first", "month first")
     ]
-    # Of the two meanings of 02/03/2026 and 03/03/2026, only one has days in a row.
-    found = min(
+    # Of the two readings of 02/03/2026 and 03/03/2026, only one gives consecutive days.
+    day_of = min(
         filter(None, readings),
         default={},
-        key=lambda own: max(own.values(), default=0) - min(own.values(), default=0),
+        key=lambda reading: max(reading.values(), default=0) - min(reading.values(), default=0),
     )
-    if not found:
+    if not day_of:
         return None
-    columns = _in_order(found, len(days), where)
-    first = date.fromordinal(found[columns[0]])
+    columns = _in_order(day_of, len(days), where)
+    first = date.fromordinal(day_of[columns[0]])
     if first != (start or first) or first.weekday():
         raise InputError(
             f"{where}: the roster starts on {WEEKDAYS[first.weekday()]} {first}, but the instance "
@@ -114,7 +115,7 @@ def _by_date(
 
 
 def _weekdays(title: str) -> list[int]:
-    """Those that a title may mean: "T" and "Thu 5 Mar" do, but "Sat worked" does not."""
+    """List the weekdays that a title may mean. "T" and "Thu 5 Mar" count, but not "Sat worked"."""
     words = re.findall("[a-z]+", re.sub("[0-9]+(st|nd|rd|th)?", " ", title.lower()))
     if not words or not title.isascii() or not all(map(_MONTH.match, words[1:])):
         return []
@@ -123,21 +124,21 @@ def _weekdays(title: str) -> list[int]:
 
 
 def _by_weekday(titles: Titles, days: Sequence[str], where: str) -> list[int] | None:
-    options = {at: own for at, title in titles.items() if (own := _weekdays(title))}
+    options = {at: weekdays for at, title in titles.items() if (weekdays := _weekdays(title))}
     if len(options) != len(days):
         return None
-    found = {at: own[0] for at, own in options.items() if len(own) == 1}
+    weekday_of = {at: weekdays[0] for at, weekdays in options.items() if len(weekdays) == 1}
     for first in range(7):
         in_turn = {at: (first + step) % 7 for step, at in enumerate(options)}
-        if len(found) < len(days) and all(day in options[at] for at, day in in_turn.items()):
-            found = in_turn
-    if len(found) < len(days):
+        if len(weekday_of) < len(days) and all(day in options[at] for at, day in in_turn.items()):
+            weekday_of = in_turn
+    if len(weekday_of) < len(days):
         return None
-    if len(days) <= 7 and set(found.values()) == set(range(len(days))):
-        return sorted(found, key=found.__getitem__)
-    columns = list(found)
+    if len(days) <= 7 and set(weekday_of.values()) == set(range(len(days))):
+        return sorted(weekday_of, key=weekday_of.__getitem__)
+    columns = list(weekday_of)
     for day, at in enumerate(columns):
-        if found[at] != day % 7:
+        if weekday_of[at] != day % 7:
             raise InputError(
                 f'{where}: the column "{titles[at]}" stands where the instance has a '
                 f"{WEEKDAYS[day % 7]}. Its weeks run from Monday to Sunday."
@@ -152,13 +153,19 @@ def _by_name(titles: Titles, days: Sequence[str], where: str) -> list[int] | Non
     return [places[folded(day)] for day in days]
 
 
+def _day_number(title: str) -> int:
+    if (match := _NUMBERED.fullmatch(title)) is None:
+        raise ValueError(title)
+    return int(match[1])
+
+
 def _by_number(titles: Titles, days: Sequence[str], where: str, warn: bool) -> list[int] | None:
-    found = _parsed(titles, lambda t: int((_NUMBERED.fullmatch(t) or ("", ""))[1]), len(days))
-    numbers = list(found.values())
+    number_of = _parsed(titles, _day_number, len(days))
+    numbers = list(number_of.values())
     # Days of the month start again at 1, and say nothing of the weekday.
-    if not found or any(28 <= a <= 31 and b == 1 for a, b in pairwise(numbers)):
+    if not number_of or any(28 <= a <= 31 and b == 1 for a, b in pairwise(numbers)):
         return None
-    columns = _in_order(found, len(days), where)
+    columns = _in_order(number_of, len(days), where)
     if warn and min(numbers) != (int(days[0]) if days[0].isdecimal() else 1):
         log.warning(
             '%s: the column "%s" is taken for the first day, a Monday.', where, titles[columns[0]]

@@ -1,4 +1,4 @@
-"""A roster as people edit it: a row for each person, and a column for each day."""
+"""Read a roster as people edit it, with a row for each person and a column for each day."""
 
 import logging
 import re
@@ -47,7 +47,7 @@ def read_roster(
     person_of, shift_of = _lookup(people), _lookup(shifts)
 
     def fit(rows: Rows) -> int:
-        """By the people that a sheet lists, and then by whether it has the days."""
+        """Score a sheet by the people that it lists, and then by whether it has the days."""
         ids, listed = _id_column(rows, person_of)
         headers = [
             dict(enumerate(cells)) for _, cells in rows[: _first_person(rows, ids, person_of)]
@@ -57,7 +57,8 @@ def read_roster(
             has_days = day_columns(headers, days, "", warn=False) is not None
         except InputError:
             has_days = False
-        return 2 * (listed + is_wide * len(people)) + has_days
+        score = listed + len(people) if is_wide else listed
+        return 2 * score + (1 if has_days else 0)
 
     rows = read_cells(read_bytes(path), str(path), fit=fit)
     if not rows:
@@ -74,11 +75,11 @@ def read_roster(
 
     top = _first_person(rows, ids, person_of)
     columns = _columns(rows, top, ids, days, str(path))
-    # The rows after the header's last may be of people whose names are misspelt.
+    # The rows just below the header may belong to people whose names are misspelt.
     while top > 1 and has_shifts(rows[top - 1][1]) and not _is_numbered(rows[top - 1][1], columns):
         top -= 1
-    found: dict[str, list[str]] = {}
-    blanks = []
+    roster: dict[str, list[str]] = {}
+    blank_lines = []
     for line, cells in rows[top:]:
         name, person, place = cells[ids], person_of(cells[ids]), f"{path}, line {line}"
         is_header = any(all(cells[at] == other[at] for at in columns) for _, other in rows[:top])
@@ -89,31 +90,37 @@ def read_roster(
             continue
         if not person:
             raise _nobody(place, name, people)
-        if person in found:
+        if person in roster:
             raise InputError(f'{place}: "{person}" is listed twice.')
-        found[person] = [shift_of(cells[at]) for at in columns]
-        for day in (day for day, shift in enumerate(found[person]) if not shift):
+        roster[person] = [shift_of(cells[at]) for at in columns]
+        for day, shift in enumerate(roster[person]):
+            if shift:
+                continue
             cell = cells[columns[day]]
             if _OFF not in shifts or cell.casefold() not in _ALSO_OFF:
                 what, title = f'"{cell}"' if cell else "nothing", rows[top - 1][1][columns[day]]
                 hint = suggest(cell, shifts)
                 raise InputError(f"{place}: {person} has {what} in the column {title}. {hint}")
-            found[person][day] = _OFF
-            blanks += [line] * (not cell)
-    if missing := [person for person in people if person not in found]:
+            roster[person][day] = _OFF
+            if not cell:
+                blank_lines.append(line)
+    if missing := [person for person in people if person not in roster]:
         raise InputError(f"{path}: there is no row for {', '.join(missing[:10])}.")
-    if blanks:
+    if blank_lines:
         log.warning(
-            "%s, line %d: blank cells, %d in all, are taken for OFF.", path, blanks[0], len(blanks)
+            "%s, line %d: blank cells, %d in all, are taken for OFF.",
+            path,
+            blank_lines[0],
+            len(blank_lines),
         )
-    return [found[person] for person in people]
+    return [roster[person] for person in people]
 
 
 def _id_column(rows: Rows, person_of: Callable[[str], str]) -> tuple[int, int]:
-    """The first column that lists the most people, and how many."""
-    found = {(at, person_of(cell)) for _, cells in rows for at, cell in enumerate(cells)}
-    counts = Counter(at for at, person in found if person)
-    return min(counts.items(), key=lambda own: (-own[1], own[0]), default=(0, 0))
+    """Return the first column that lists the most people, and how many it lists."""
+    matches = {(at, person_of(cell)) for _, cells in rows for at, cell in enumerate(cells)}
+    counts = Counter(at for at, person in matches if person)
+    return min(counts.items(), key=lambda item: (-item[1], item[0]), default=(0, 0))
 
 
 def _first_person(rows: Rows, ids: int, person_of: Callable[[str], str]) -> int:
@@ -126,12 +133,13 @@ def _nobody(place: str, name: str, people: Sequence[str]) -> InputError:
 
 
 def _lookup(names: Sequence[str]) -> Callable[[str], str]:
-    """The name that a cell means, or "". Case and blanks may differ if only one name then fits."""
+    """Make a function that returns the name which a cell means, or "" if it means none."""
 
     def key(text: str) -> str:
         return " ".join(visible(text).casefold().split())
 
     exact, counts = set(names), Counter(map(key, set(names)))
+    # Case and blanks may differ if only one name then fits.
     loose = {key(name): name for name in names if counts[key(name)] == 1}
 
     @cache
@@ -144,7 +152,7 @@ def _lookup(names: Sequence[str]) -> Callable[[str], str]:
 
 
 def _is_numbered(cells: list[str], columns: list[int]) -> bool:
-    """Whether this may be a row of the header, though its cells are also the names of shifts."""
+    """Tell whether a row may number the days, though its cells are also the names of shifts."""
     titles = {at: cells[at] for at in columns}
     try:
         return day_columns([titles], day_numbers(len(columns)), "", warn=False) == columns
@@ -170,7 +178,8 @@ def _columns(rows: Rows, top: int, ids: int, days: Sequence[str], where: str) ->
         log.warning(
             '%s: the header has no dates, English weekdays or day numbers. The column "%s" is '
             "taken for the first day, a Monday, and the others in their order.",
-            *(where, fullest.get(used[0], "")),
+            where,
+            fullest.get(used[0], ""),
         )
         return used
     for at in sorted(set(used) - set(columns)):

@@ -1,4 +1,4 @@
-"""Fitting a user's table to the columns that a family declares."""
+"""Fit a user's table to the columns that a family declares."""
 
 import re
 from collections.abc import Callable, Mapping
@@ -12,7 +12,7 @@ from rosterlab.io.values import Exact
 
 
 def with_rows_for_lists(table: Table, parsers: Mapping[str, Callable[[str], list[int]]]) -> Table:
-    """A cell of whole numbers that is no number is parsed, and each of its values gets a row."""
+    """Parse the lists in columns of whole numbers, and give each of their values a row."""
     for name, parse in parsers.items():
         if not table.has(name):
             continue
@@ -32,7 +32,7 @@ def with_rows_for_lists(table: Table, parsers: Mapping[str, Callable[[str], list
 
 
 def typed_columns(table: Table, columns: Mapping[str, type | Default]) -> dict[str, list[Any]]:
-    """The columns of a family's schema. An optional one may be absent, or have empty cells."""
+    """Read the columns of a family's schema. An optional one may be absent or have empty cells."""
     table.warn_of_other_columns(columns)
     typed: dict[str, list[Any]] = {}
     for name, declared in columns.items():

@@ -1,4 +1,4 @@
-"""A user's table: finding its header, and reading its cells as text, numbers or dates."""
+"""Find the header of a user's table, and read its cells as text, numbers or dates."""
 
 import logging
 import math
@@ -28,7 +28,7 @@ _ID_COLUMNS = {"id", "name", "instance", "problem", "dataset", "version", "start
 
 
 def folded(name: str) -> str:
-    """A column's name, without regard to case, blanks, hyphens and underscores."""
+    """Normalise a column's name, so that case, blanks, hyphens and underscores do not matter."""
     return re.sub(r"[\s_-]+", "", name).casefold()
 
 
@@ -54,7 +54,7 @@ class Table:
     header: list[str]
     rows: list[list[str]]
     lines: list[int]
-    _own_marks: dict[str, set[str]] = field(default_factory=dict, compare=False, repr=False)
+    _column_marks: dict[str, set[str]] = field(default_factory=dict, compare=False, repr=False)
     _warned: set[str] = field(default_factory=set, compare=False, repr=False)
 
     def error(self, row: int, cause: str) -> InputError:
@@ -107,18 +107,18 @@ class Table:
         InputError
             If there is no such column, or more than one.
         """
-        found = [at for at, title in enumerate(self.header) if title == name]
-        found = found or [
+        matches = [at for at, title in enumerate(self.header) if title == name]
+        matches = matches or [
             at for at, title in enumerate(self.header) if folded(title) == folded(name)
         ]
-        if len(found) > 1:
-            raise InputError(f'{self.where}: there are {len(found)} columns named "{name}".')
-        if not found:
+        if len(matches) > 1:
+            raise InputError(f'{self.where}: there are {len(matches)} columns named "{name}".')
+        if not matches:
             near = suggest(name, self.header)
             columns = ", ".join(self.header[:12])
             hint = near if near.endswith("?") else f"The columns are {columns}."
             raise InputError(f'{self.where}: there is no column "{name}". {hint}')
-        return found[0]
+        return matches[0]
 
     def warn_of_other_columns(self, known: Iterable[str]) -> None:
         """Log a warning for each unknown column, since it may have been meant for a known one.
@@ -314,18 +314,16 @@ class Table:
             log.warning("%s", self.error(row, cause))
 
     def _marks_for(self, name: str) -> set[str]:
-        """A column that is read as numbers is evidence, whatever it is called."""
-        if name not in self._own_marks:
-            own = decimal_marks(self.texts(name)) if self.has(name) else set()
-            self._own_marks[name] = self._marks | own
-        return self._own_marks[name]
+        """Return the decimal marks of the table and of this column, even if it looks like ids."""
+        if name not in self._column_marks:
+            marks = decimal_marks(self.texts(name)) if self.has(name) else set()
+            self._column_marks[name] = self._marks | marks
+        return self._column_marks[name]
 
     @cached_property
     def _marks(self) -> set[str]:
-        """The decimal marks that the table shows.
-
-        Ids such as 4.1 are no evidence. They stand first, or under a name such as instance.
-        """
+        """Find the decimal marks that the table shows."""
+        # Ids such as 4.1 are no evidence. They stand first, or under a name such as instance.
         columns = [at for at, name in enumerate(self.header) if folded(name) not in _ID_COLUMNS]
         columns = [at for at in columns if at] if len(self.header) > 1 else columns
         return decimal_marks(cells[at] for cells in self.rows for at in columns)
@@ -348,7 +346,7 @@ def read_table(path: Path, *, columns: Sequence[str] = (), sheet: str | None = N
     Returns
     -------
     Table
-        With all of the file's columns.
+        The table, with all of the file's columns.
 
     Raises
     ------
@@ -361,7 +359,7 @@ def read_table(path: Path, *, columns: Sequence[str] = (), sheet: str | None = N
 
 
 def naming(columns: Sequence[str]) -> Callable[[Rows], int]:
-    """How many of these columns the header of some rows has."""
+    """Make a function that counts how many of these columns the header of some rows names."""
     wanted = set(map(folded, columns))
     return lambda rows: max(
         (len(wanted.intersection(map(folded, cells))) for _, cells in rows[:_HEADER_WITHIN]),
@@ -393,14 +391,16 @@ def to_table(
     if not rows:
         raise InputError(f"{where}: the table is empty.")
     top = _find_header(rows, columns)
-    header, body = _own(rows[top][1]), rows[top + 1 :]
+    header, body = _unmerged(rows[top][1]), rows[top + 1 :]
     check_size(len(header) * len(body), where)
     for line, cells in body:
-        if any(_own(cells[len(header) :])):
+        if any(_unmerged(cells[len(header) :])):
             counts = f"{len(cells)} cells, but the header has {len(header)}"
             raise InputError(f"{where}, line {line}: {counts}. Is a comma missing its quotes?")
         cells += [""] * (len(header) - len(cells))
-    used = [at for at, title in enumerate(header) if title or any(_own([c[at] for _, c in body]))]
+    used = [
+        at for at, title in enumerate(header) if title or any(_unmerged([c[at] for _, c in body]))
+    ]
     table = Table(
         where,
         [header[at] for at in used],
@@ -417,13 +417,14 @@ def to_table(
     return table
 
 
-def _own(cells: list[str]) -> list[str]:
-    """With a merged cell in its first column only, as befits a title or a header."""
+def _unmerged(cells: list[str]) -> list[str]:
+    """Keep a merged cell's text in its first column only, as suits a title or a header."""
     return ["" if isinstance(cell, Spread) else cell for cell in cells]
 
 
 def _ends_in_totals(table: Table) -> bool:
-    """Somebody may be called Sum, so a number in the row must be that of its column."""
+    """Tell whether the last row holds totals."""
+    # Somebody may be called Sum, so a number in the row must also be the sum of its column.
     if len(table.rows) < 3 or not TOTAL.fullmatch(table.rows[-1][0]):
         return False
     for *cells, last in zip(*table.rows, strict=True):
@@ -436,8 +437,8 @@ def _ends_in_totals(table: Table) -> bool:
 
 
 def _find_header(rows: Rows, columns: Sequence[str]) -> int:
-    """The row that names most of the wanted columns, else the first that is about full."""
-    first = [_own(cells) for _, cells in rows[:_HEADER_WITHIN]]
+    """Find the row that names most of the wanted columns, or else the first nearly full one."""
+    first = [_unmerged(cells) for _, cells in rows[:_HEADER_WITHIN]]
     wanted = set(map(folded, columns))
     named = [len(wanted.intersection(map(folded, cells))) for cells in first]
     if max(named):

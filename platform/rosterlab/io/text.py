@@ -1,4 +1,4 @@
-"""Reading a user's file: packed or not, and in the encodings that editors and spreadsheets use."""
+"""Read a user's file, gzipped or not, in the encodings that editors and spreadsheets use."""
 
 import codecs
 import gzip
@@ -31,7 +31,7 @@ _MARKS = (
 
 
 def read_bytes(path: Path) -> bytes:
-    """The file's content, unpacked if it is gzipped."""
+    """Read a file's content, and unpack it if it is gzipped."""
     too_large = InputError(f"{path}: larger than the limit of {MOST_BYTES >> 30} GiB, unpacked.")
     try:
         if path.stat().st_size > MOST_BYTES:
@@ -39,13 +39,11 @@ def read_bytes(path: Path) -> bytes:
         with path.open("rb") as file:
             if file.peek(2)[:2] != _GZIP:
                 # A device or a pipe has no size to go by.
-                if (
-                    len(data := file.read(MOST_BYTES + 1 if not path.is_file() else -1))
-                    > MOST_BYTES
-                ):
+                data = file.read(-1 if path.is_file() else MOST_BYTES + 1)
+                if len(data) > MOST_BYTES:
                     raise too_large
                 return data
-            # Measured first, so that a small file cannot fill the memory.
+            # The unpacked size is measured first, so that a small file cannot fill the memory.
             with gzip.open(file) as unpacked:
                 if unpacked.seek(MOST_BYTES + 1) > MOST_BYTES:
                     raise too_large
@@ -62,7 +60,10 @@ def read_bytes(path: Path) -> bytes:
 
 
 def decode(data: bytes, where: object, *, guess: bool = False) -> str:
-    """Text with plain line ends and composed accents. A `guess` overlooks bytes that do not fit."""
+    """Decode bytes to text with plain line ends and composed accents.
+
+    With `guess`, bytes that do not fit the encoding are replaced.
+    """
     encoding = next((name for mark, name in _MARKS if data.startswith(mark)), None)
     head = data[:200]
     if encoding is None and head.count(0) > len(head) // 3:
@@ -81,7 +82,7 @@ def decode(data: bytes, where: object, *, guess: bool = False) -> str:
 
 
 def visible(text: str) -> str:
-    """With composed accents, plain blanks, and none of the marks that take no room."""
+    """Compose accents, replace special blanks with plain ones, and remove invisible marks."""
     if text.isascii():
         return text
     return unicodedata.normalize("NFC", _BLANKS.sub(" ", _INVISIBLE.sub("", text)))
@@ -134,7 +135,7 @@ def read_text(path: Path) -> str:
 
 
 def read_settings_text(path: Path) -> str:
-    """A study file, or one of irace's."""
+    """Read a file of settings, such as a study file or one of irace's."""
     text = read_text(path)
     if len(text) > _MOST_SETTINGS:
         raise InputError(

@@ -1,4 +1,4 @@
-"""A value that a file stores with a type, as the text of a cell."""
+"""Turn the typed values that a file stores into the text of cells."""
 
 import datetime
 from typing import Any
@@ -9,13 +9,13 @@ Rows = list[tuple[int, list[str]]]
 
 
 class Exact(str):
-    """A number that the file stored as one, so that its point is a decimal point."""
+    """This text was stored as a number, so its point is certainly a decimal point."""
 
     __slots__ = ()
 
 
 class Spread(str):
-    """The value of a merged cell, in one of its columns after the first."""
+    """This text is a merged cell's value, repeated in one of its columns after the first."""
 
     __slots__ = ()
 

@@ -1,4 +1,4 @@
-"""The sheets of an xlsx workbook, read as they are shown."""
+"""Read the sheets of an xlsx workbook as a spreadsheet program shows them."""
 
 import datetime
 import io
@@ -18,7 +18,7 @@ log = logging.getLogger(__name__)
 
 _MOST_CELLS, _MOST_ROWS = 20_000_000, 2**20
 _HAS_MARKUP = re.compile(rb"<(\w+:)?(f[ >/]|mergeCell )|hidden=.(1|true)")
-# Programs that cannot calculate store 0 for each formula, and ask for this.
+# Programs that cannot calculate store 0 for each formula, and ask for a recalculation on loading.
 _NEVER_CALCULATED = re.compile(rb"fullCalcOnLoad=.(1|true)")
 _NO_DIGITS = re.compile(r'\[[^\]]*\]|_.|\*.|["\\]|;.*')
 _LITERALS = re.compile(r'\[[^\]]*\]|"[^"]*"|\\.')
@@ -29,10 +29,10 @@ _MOST_DAYS_OF_A_TIME = 10
 
 @dataclass
 class _Markup:
-    """What a sheet says beside its cells' values."""
+    """This holds what a sheet records besides its cells' values."""
 
     merged: list[str] = field(default_factory=list)
-    #: The places of formulas that have no stored value.
+    #: These cells have formulas with no stored value.
     uncalculated: list[str] = field(default_factory=list)
     hidden_rows: list[int] = field(default_factory=list)
 
@@ -53,27 +53,28 @@ def sheet_names(data: bytes, where: str) -> list[str]:
 
 
 def first_rows(data: bytes, count: int) -> list[Rows]:
-    """So many rows of each sheet's stored values, to see what a workbook is."""
+    """Read the stored values in each sheet's first `count` rows, to see what a workbook is."""
     return [_stored_rows(sheet, "", count) for sheet in _open(data, "").worksheets]
 
 
 def workbook_rows(
     data: bytes, where: str, name: str | None, fit: Callable[[Rows], int] | None
 ) -> Rows:
-    """The rows of the named sheet, or else of the first visible one that fits best."""
+    """Read the rows of the named sheet, or else of the first visible one that fits best."""
     sheets = _open(data, where).worksheets
     named = [sheet for sheet in sheets if name in (None, sheet.title)]
     if not named:
         hint = suggest(name, (sheet.title for sheet in sheets))
         raise InputError(f'{where}: there is no sheet "{name}". {hint}')
-    found = []
+    candidates = []
     for sheet in sorted(named, key=lambda sheet: sheet.sheet_state != "visible"):
         if (rows := _stored_rows(sheet, where)) or name:
-            found.append((fit(rows) if fit else 0, sheet, rows))
-    if not found:
+            candidates.append((fit(rows) if fit else 0, sheet, rows))
+    if not candidates:
         return []
-    best, sheet, rows = max(found, key=lambda own: own[0])
-    if rivals := [own.title for score, own, _ in found if score == best and own is not sheet]:
+    best, sheet, rows = max(candidates, key=lambda candidate: candidate[0])
+    rivals = [other.title for score, other, _ in candidates if score == best and other is not sheet]
+    if rivals:
         log.warning("%s: the sheet %s is read, and not %s.", where, sheet.title, ", ".join(rivals))
     place = f"{where}, sheet {sheet.title}"
     try:
@@ -83,18 +84,18 @@ def workbook_rows(
         raise
     except (ElementTree.ParseError, ValueError, TypeError, KeyError) as error:
         raise InputError(f"{where}: the sheet {sheet.title} is damaged ({error}).") from error
-    for cell in markup.uncalculated:
+    if markup.uncalculated:
         raise InputError(
-            f"{place}: the cell {cell} is a formula with no stored value. Open the workbook in a "
-            "spreadsheet program and save it."
+            f"{place}: the cell {markup.uncalculated[0]} is a formula with no stored value. Open "
+            "the workbook in a spreadsheet program and save it."
         )
-    for line in sorted({line for line, _ in rows}.intersection(markup.hidden_rows))[:1]:
-        log.warning("%s: hidden rows, such as row %d, are read too.", place, line)
+    if hidden := {line for line, _ in rows}.intersection(markup.hidden_rows):
+        log.warning("%s: hidden rows, such as row %d, are read too.", place, min(hidden))
     return shown
 
 
 def _stored_rows(sheet: Any, where: str, most: int | None = None) -> Rows:
-    """A small file can place a cell anywhere, and all the cells before it then count."""
+    """Read the rows of a sheet that are not empty, within the limits on its size."""
     rows, cells, passed = [], 0, 0
     sheet.reset_dimensions()
     try:
@@ -104,10 +105,13 @@ def _stored_rows(sheet: Any, where: str, most: int | None = None) -> Rows:
                     raise InputError(
                         f"{where}: a cell lies past row {_MOST_ROWS:,}, a sheet's last."
                     )
-                check_size(passed := passed + len(row), where)
+                # A small file can place a cell anywhere, so the empty cells before it count too.
+                passed += len(row)
+                check_size(passed, where)
                 texts = ["" if c.value is None else _shown(c, sheet.parent.epoch) for c in row]
                 if any(texts):
-                    check_size(cells := cells + len(row), where, _MOST_CELLS)
+                    cells += len(row)
+                    check_size(cells, where, _MOST_CELLS)
                     rows.append((line, texts))
                 if len(rows) == most:
                     break
@@ -119,7 +123,7 @@ def _stored_rows(sheet: Any, where: str, most: int | None = None) -> Rows:
 
 
 def _shown(cell: Any, epoch: datetime.datetime) -> str:
-    """Zeros that the format adds are kept, but no digit that it hides is lost."""
+    """Return a cell's text, with the zeros that its format adds and the digits that it hides."""
     from openpyxl.utils.datetime import to_excel
 
     value = cell.value
@@ -142,8 +146,10 @@ def _shown(cell: Any, epoch: datetime.datetime) -> str:
             if mark == ":" and not fraction:
                 digits = whole.zfill(len(before + after))
                 return f"{digits[: -len(after)]}:{digits[-len(after) :]}"
-            fraction = fraction.ljust(len(after) * (mark == "."), "0")
-            return Exact(whole.zfill(len(before)) + "." * bool(fraction) + fraction)
+            if mark == ".":
+                fraction = fraction.ljust(len(after), "0")
+            whole = whole.zfill(len(before))
+            return Exact(f"{whole}.{fraction}" if fraction else whole)
     return cell_text(value)
 
 
@@ -171,13 +177,14 @@ def _markup(sheet: Any, data: bytes, where: str) -> _Markup:
 
 
 def _with_merged(rows: Rows, ranges: list[str], where: str) -> Rows:
-    """A merged cell's value holds in all that it spans. Rows with nothing else stay empty."""
+    """Copy each merged cell's value to all that it spans. Rows with nothing else stay empty."""
     from openpyxl.utils.cell import range_boundaries
 
     by_line, count = dict(rows), 0
     for left, top, right, bottom in map(range_boundaries, ranges):
         value = next(iter(by_line.get(top, [])[left - 1 : left]), "")
-        check_size(count := count + right * (bottom - top + 1), where, _MOST_CELLS)
+        count += right * (bottom - top + 1)
+        check_size(count, where, _MOST_CELLS)
         for cells in filter(None, map(by_line.get, range(top, bottom + 1))):
             cells += [""] * (right - len(cells))
             cells[left - 1 : right] = [value, *[Spread(value)] * (right - left)]
