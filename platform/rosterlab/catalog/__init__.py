@@ -1,1 +1,1 @@
-"""Instances: datasets, the files that people bring, and the families that read them."""
+"""This package provides instances, from datasets and from the files that users bring."""

@@ -1,4 +1,4 @@
-"""Datasets: folders of tidy Parquet tables, each with a column `instance`."""
+"""A dataset is a folder of tidy Parquet tables, each with a column `instance`."""
 
 import shutil
 import uuid
@@ -35,7 +35,7 @@ _ARROW_TYPES = {int: pa.int64(), float: pa.float64(), str: pa.string()}
 
 
 def dataset_folders(workspace: Workspace) -> dict[str, Path]:
-    """Datasets by name. One in the workspace hides a bundled one of the same name."""
+    """Return each dataset's folder by name. One in the workspace hides a bundled namesake."""
     indexes = [
         index
         for home in (bundled("datasets"), workspace.datasets)
@@ -50,7 +50,7 @@ def read_index(folder: Path) -> list[dict[str, Any]]:
 
 
 def read_dataset(folder: Path, names: Sequence[str] | None = None) -> list[Instance]:
-    """The named instances, or all."""
+    """Read the named instances of a dataset, or by default all of them."""
     rows = [row for row in read_index(folder) if names is None or row["instance"] in names]
     if not rows:
         return []
@@ -78,7 +78,7 @@ def read_dataset(folder: Path, names: Sequence[str] | None = None) -> list[Insta
 
 
 def _stored(column: str) -> str:
-    """A family's own column must not be taken for the one that names the instance."""
+    """Return a column's stored name, which must not clash with the column `instance`."""
     return f"{column}_" if column == "instance" else column
 
 

@@ -1,4 +1,4 @@
-"""Getting a pinned file from its address or a mirror. No other module downloads."""
+"""Get a pinned file from its address or from a mirror. No other module downloads."""
 
 import hashlib
 import logging
@@ -18,42 +18,47 @@ from rosterlab.storage.workspace import expanded
 
 log = logging.getLogger(__name__)
 
-#: Seconds before each further try.
+#: A download waits this many seconds before each retry.
 PAUSES: tuple[float, ...] = (1, 3, 9)
 _TIMEOUT, _CHUNK = 30, 2**16
 _TRY_LATER = (408, 425, 429)
-#: Gives a file's checked content, and reports how many of its bytes have arrived.
+#: A getter returns a file's checked content, and reports how many of its bytes have arrived.
 Getter = Callable[[Source, Callable[[int], None]], bytes]
 
 
 class _RefusedError(StudyError):
-    """Another try at the same address would end alike."""
+    """A retry at the same address would fail in the same way."""
 
 
 def getter(name: str, mirror: str | None) -> Getter:
-    """For the files of the set of this name."""
+    """Make the getter for the files of the public set of this name."""
     if mirror is None:
         return _Web(lambda source: [source.url])
     if not mirror.lower().startswith(("http://", "https://")):
         return _Folder(expanded(mirror.removeprefix("file://")))
 
     def addresses(source: Source) -> list[str]:
-        """As `--keep` lays the files out, or flat, or as at their own address."""
-        own = urlsplit(source.url)
-        paths = quote(f"/{name}/{source.file}"), quote(f"/{source.file}"), own.path
-        return [mirror.rstrip("/") + path for path in (*paths, f"/{own.netloc}{own.path}")]
+        """List a file's URLs on the mirror: in `--keep`'s layout, flat, or at its original path."""
+        original = urlsplit(source.url)
+        paths = quote(f"/{name}/{source.file}"), quote(f"/{source.file}"), original.path
+        return [
+            mirror.rstrip("/") + path for path in (*paths, f"/{original.netloc}{original.path}")
+        ]
 
     return _Web(addresses)
 
 
 def _fault(source: Source, data: bytes) -> str | None:
-    if (found := hashlib.sha256(data).hexdigest()) == source.sha256:
+    if (digest := hashlib.sha256(data).hexdigest()) == source.sha256:
         return None
-    return f"its SHA-256 sum starts with {found[:12]}, not with {source.sha256[:12]} as pinned"
+    return f"its SHA-256 sum starts with {digest[:12]}, not with {source.sha256[:12]} as pinned"
 
 
 class _Folder:
-    """A file may lie anywhere in it, gzipped or with a further ending. The sum tells."""
+    """This getter reads a mirror folder, and identifies each file by its checksum.
+
+    A file may lie anywhere in the folder, gzipped or with a further ending.
+    """
 
     def __init__(self, folder: Path) -> None:
         if not folder.is_dir():
@@ -77,14 +82,15 @@ def _plain(name: str) -> str:
 
 
 class _Web:
-    """The proxies are those of HTTP_PROXY, HTTPS_PROXY and NO_PROXY."""
+    """This getter downloads, through the proxies of HTTP_PROXY, HTTPS_PROXY and NO_PROXY."""
 
     def __init__(self, addresses: Callable[[Source], list[str]]) -> None:
         self._addresses, self._layout = addresses, 0
 
     def __call__(self, source: Source, report: Callable[[int], None]) -> bytes:
         urls, causes = self._addresses(source), []
-        for layout in sorted(range(len(urls)), key=lambda own: own != self._layout):
+        # The layout that worked last is tried first.
+        for layout in sorted(range(len(urls)), key=lambda index: index != self._layout):
             try:
                 data = _with_retries(urls[layout], source, report)
             except StudyError as error:
@@ -128,7 +134,7 @@ def _download(url: str, source: Source, report: Callable[[int], None]) -> bytes:
         cause: BaseException = error
         while cause.__context__ is not None:
             cause = cause.__context__
-        proxy = "the proxy failed: " * isinstance(error, requests.exceptions.ProxyError)
+        proxy = "the proxy failed: " if isinstance(error, requests.exceptions.ProxyError) else ""
         # A malformed address is a ValueError.
         kind = _RefusedError if isinstance(error, ValueError) else StudyError
         raise kind(f"{proxy}{_without_password(str(cause))}") from None

@@ -1,4 +1,4 @@
-"""Instances and solutions as files for people and for other programs."""
+"""Write instances and solutions as files for people and for other programs."""
 
 from collections.abc import Callable, Mapping, Sequence
 from datetime import date
@@ -20,7 +20,7 @@ _TABLE = "table"
 
 
 def export_instances(instances: Sequence[Instance], folder: Path, form: str) -> None:
-    """Fill a new or empty folder, which `data import` reads back."""
+    """Write the instances into a new or empty folder, which `data import` reads back."""
     family = find_family(instances[0].family)
     if form not in format_names([family]):
         hint = suggest(form, format_names([family]))
@@ -51,7 +51,7 @@ def export_instances(instances: Sequence[Instance], folder: Path, form: str) -> 
 
 
 def _sheets(instance: Instance) -> dict[str, Rows]:
-    """A number that stands for "not given" is left empty, which is plainer to a planner."""
+    """Lay out an instance as sheets. A -1 for "not given" is left empty, for a planner's sake."""
     sheets: dict[str, Rows] = {}
     for table, columns in find_family(instance.family).schema.items():
         cells = [
@@ -75,8 +75,8 @@ def _workbook(sheets: dict[str, Rows], kinds: Mapping[str, str] | None = None) -
 def solution_writer(
     family: Family, out: Path | None, form: str | None
 ) -> Callable[[Any, Any, Path], None]:
-    """It takes the problem, the solution and the path. A wrong `out` is refused before the run."""
-    formats = {own.name: own for own in family.solution_formats}
+    """Make a function `write(problem, solution, path)`. A wrong `out` is refused before the run."""
+    formats = {offered.name: offered for offered in family.solution_formats}
     if form not in (None, _TABLE, *formats):
         hint = suggest(form, [_TABLE, *formats])
         raise InputError(f'The family {family.name} has no solution format "{form}". {hint}')

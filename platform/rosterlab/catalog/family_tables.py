@@ -1,4 +1,4 @@
-"""An instance from its family's own tables: a folder of files, or a workbook."""
+"""Read an instance from its family's tables, in a folder of files or in a workbook."""
 
 import logging
 import zipfile
@@ -46,7 +46,8 @@ def from_workbook(
 
 
 def is_workbook_of_tables(path: Path, families: list[Family]) -> bool:
-    """One of a family's own sheets may look like a table that an importer takes."""
+    """Tell whether the file is a workbook with several of a family's tables."""
+    # One of those sheets alone may look like a table that an importer takes.
     try:
         data = read_bytes(path) if path.is_file() and zipfile.is_zipfile(path) else b""
         names = sheet_names(data, "") if data else []
@@ -61,24 +62,25 @@ def _stem(path: Path) -> str:
 
 
 def holds_tables(members: list[Path], families: list[Family]) -> bool:
-    """One instance may happen to be called like a table, as days-off.xlsx is."""
+    """Tell whether a folder's members are the tables of one instance."""
     files = {folded(_stem(path)): path for path in members if path.is_file()}
     family = _closest_family(list(files), families)
     if family is None:
         return False
     tables = [files[name] for name in map(folded, family.schema) if name in files]
     needed = len(family.schema) - len(family.optional_tables)
+    # A whole instance may happen to have a table's name, as days-off.xlsx does.
     return len(tables) >= min(2, needed) or tables[0].suffix.lower() == ".csv"
 
 
 def _closest_family(names: list[str], families: list[Family]) -> Family | None:
-    """The family whose tables these names match best, if they match any."""
-    given = set(map(folded, names))
+    """Return the family whose tables these names match best, or None if they match none."""
+    present = set(map(folded, names))
 
     def match(family: Family) -> tuple[int, int, int]:
         wanted = set(map(folded, family.schema))
         needed = wanted - set(map(folded, family.optional_tables))
-        return len(wanted & given), -len(needed - given), -len(wanted - given)
+        return len(wanted & present), -len(needed - present), -len(wanted - present)
 
     best = max(families, key=match)
     return best if match(best)[0] else None
@@ -91,25 +93,25 @@ def _from_tables(
     read: Callable[[str, Sequence[str]], tuple[Rows, str]],
     start: date | None,
 ) -> tuple[Family, Tables]:
-    """`titles` has, for each file or sheet, the name of the table that it would be."""
+    """Read and check the tables. `titles` maps each file or sheet to the table it would be."""
     family = _closest_family(list(titles.values()), families)
     if family is None:
         wanted = "; ".join(f"{f.name} has {', '.join(f.schema)}" for f in families)
         raise InputError(f"{path}: these are not the tables of any family. The family {wanted}.")
     sources = {}
     for table, columns in family.schema.items():
-        own = [name for name, title in titles.items() if folded(title) == folded(table)]
-        if len(own) > 1:
+        matches = [name for name, title in titles.items() if folded(title) == folded(table)]
+        if len(matches) > 1:
             raise InputError(
-                f'{path}: the table {table} is in "{own[0]}" and in "{own[1]}". Keep one.'
+                f'{path}: the table {table} is in "{matches[0]}" and in "{matches[1]}". Keep one.'
             )
-        if own:
+        if matches:
             required = [name for name, kind in columns.items() if not isinstance(kind, Default)]
             optional = table in family.optional_tables
-            sources[table] = to_table(*read(own[0], required), required, optional=optional)
-        if table == "calendar" and start and not (own and sources[table].rows):
+            sources[table] = to_table(*read(matches[0], required), required, optional=optional)
+        if table == "calendar" and start and not (matches and sources[table].rows):
             sources[table] = Table("--start-date", ["start"], [[str(start)]], [1])
-        if not own and table not in family.optional_tables:
+        if not matches and table not in family.optional_tables:
             raise InputError(f'{path}: an instance of {family.name} needs a table "{table}".')
     for title in titles.values():
         if folded(title) not in map(folded, family.schema):
@@ -129,7 +131,7 @@ def _from_tables(
 
 @contextmanager
 def _at_source(path: Path, sources: Mapping[str, Table]) -> Iterator[None]:
-    """Put the file, and the line if it is known, in front of a family's complaint."""
+    """Put the file, and the line if it is known, in front of a family's error message."""
     try:
         yield
     except RowError as error:

@@ -1,6 +1,7 @@
-"""From a public set's pinned files to its instances."""
+"""Fetch a public set's pinned files, and import its instances."""
 
 import logging
+import math
 import tempfile
 from dataclasses import replace
 from fnmatch import fnmatchcase
@@ -26,7 +27,7 @@ _LINES_OF_PROGRESS = 10
 def fetch_instances(
     public: PublicSet, only: str, mirror: str | None, keep: Path | None
 ) -> list[Instance]:
-    """Those whose names match `only`, with what is known about them."""
+    """Fetch the instances whose names match `only`, with their best-known values and bounds."""
     known, sources = read_best_known(public.folder / BEST_KNOWN), public.sources()
     names = [name for name in known if fnmatchcase(name, only)]
     if public.names_setting:
@@ -42,20 +43,18 @@ def fetch_instances(
                 write_whole(folder / name, data)
         if any(folder.iterdir()):
             log.info("Importing %s.", public.name)
-            instances = (
-                import_whole(
-                    [folder],
-                    {public.names_setting: names},
-                    form=public.format,
-                    family=public.family,
+            if public.names_setting:
+                settings = {public.names_setting: names}
+                instances = import_whole(
+                    [folder], settings, form=public.format, family=public.family
                 )
-                if public.names_setting
-                else read_instances(folder, form=public.format, family=public.family)
-            )
+            else:
+                instances = read_instances(folder, form=public.format, family=public.family)
     if not instances:
         raise InputError(f'{public.name} has no instance "{only}". {suggest(only, known)}')
-    for name, data in files.items() if keep else ():
-        write_whole(Path(keep or "", public.name, name), data)
+    if keep:
+        for name, data in files.items():
+            write_whole(Path(keep, public.name, name), data)
     source = f"the public set {public.name}: {public.citation}"
     return [
         replace(instance, generated=public.generated, source=source)
@@ -64,17 +63,18 @@ def fetch_instances(
 
 
 def _get_all(public: PublicSet, sources: list[Source], mirror: str | None) -> dict[str, bytes]:
-    """A terminal shows a bar, and a log some lines."""
+    """Get each source's content. Progress is a bar on a terminal, and a few lines in a log."""
     get, console = getter(public.name, mirror), Console(stderr=True)
     columns = TextColumn(public.name), BarColumn(), DownloadColumn(), TimeRemainingColumn()
     files: dict[str, bytes] = {}
+    files_per_line = math.ceil(len(sources) / _LINES_OF_PROGRESS)
     with Progress(*columns, console=console, disable=not console.is_terminal) as bar:
         task, done = bar.add_task("", total=sum(source.size for source in sources)), 0
         for number, source in enumerate(sources, start=1):
             files[source.file] = get(source, lambda size: bar.update(task, completed=done + size))  # noqa: B023
             done += source.size
             bar.update(task, completed=done)
-            is_due = (len(sources) - number) % -(-len(sources) // _LINES_OF_PROGRESS) == 0
+            is_due = (len(sources) - number) % files_per_line == 0
             if is_due and not console.is_terminal:
                 log.info(
                     "%s: %d of %d files, %.1f MB.", public.name, number, len(sources), done / 1e6
@@ -84,10 +84,10 @@ def _get_all(public: PublicSet, sources: list[Source], mirror: str | None) -> di
 
 def _unpacked(files: dict[str, bytes], folder: str) -> dict[str, bytes]:
     archives = [open_archive(data, name) for name, data in files.items()]
-    return {
-        path.name: archive.read(member)
-        for archive in archives
-        for member in archive.infolist()
-        for path in [Path(member.filename)]
-        if path.parent.match(folder) and not member.is_dir() and not is_companion(path)
-    }
+    contents = {}
+    for archive in archives:
+        for member in archive.infolist():
+            path = Path(member.filename)
+            if path.parent.match(folder) and not member.is_dir() and not is_companion(path):
+                contents[path.name] = archive.read(member)
+    return contents

@@ -1,4 +1,4 @@
-"""From `dataset/pattern`, or a file pattern, to instances."""
+"""Find the instances that `dataset/pattern`, or a pattern of files, refers to."""
 
 import glob
 import logging
@@ -19,7 +19,7 @@ log = logging.getLogger(__name__)
 
 
 class NotFoundError(InputError):
-    """A pattern that matches nothing."""
+    """A pattern matches no instance."""
 
 
 def find_instances(
@@ -30,17 +30,15 @@ def find_instances(
     family: str | None = None,
     start: date | None = None,
 ) -> list[Instance]:
-    """Instances of a dataset, or failing that, of files relative to `beside`."""
+    """Find instances in a dataset, or failing that, in files relative to `beside`."""
     datasets = dataset_folders(workspace)
     dataset, _, wanted = pattern.partition("/")
     literal = beside / expanded(pattern)
     if pattern and literal.exists():
         paths = [literal]
     else:
-        found = glob.glob(str(expanded(pattern)), root_dir=beside, recursive=True)  # noqa: PTH207
-        paths = [
-            beside / path for path in sorted(found) if pattern and not is_companion(Path(path))
-        ]
+        hits = glob.glob(str(expanded(pattern)), root_dir=beside, recursive=True)  # noqa: PTH207
+        paths = [beside / path for path in sorted(hits) if pattern and not is_companion(Path(path))]
 
     if dataset in datasets:
         names = [row["instance"] for row in read_index(datasets[dataset])]

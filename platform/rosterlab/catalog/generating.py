@@ -1,4 +1,4 @@
-"""Generated instances, labelled as such."""
+"""Generate instances, and label them as generated."""
 
 import json
 import math
@@ -17,28 +17,30 @@ def generate_instance(
     family: Family, name: str, settings: Mapping[str, Any], seed: int
 ) -> Instance:
     params = family.generator.resolve(settings)
-    made = family.generate(params, seed)
-    problem = family.load(made.tables)
-    known: list[float] = []
+    generated = family.generate(params, seed)
+    problem = family.load(generated.tables)
+    objectives: list[float] = []
     bound = None
-    if made.planted is not None:
-        verdict = family.evaluate(problem, made.planted)
-        known += [verdict.objective] if verdict.feasible else []
+    if generated.planted is not None:
+        evaluation = family.evaluate(problem, generated.planted)
+        if evaluation.feasible:
+            objectives.append(evaluation.objective)
     if family.certifier is not None:
         solver = find_solver(family, family.certifier)
         budget = Budget(seconds=_CERTIFYING_SECONDS)
         outcome = measure(
             family, solver, prepare(solver, problem), solver.space.resolve(), 0, budget
         )
-        known += [outcome.objective] if outcome.feasible and outcome.objective is not None else []
+        if outcome.feasible and outcome.objective is not None:
+            objectives.append(outcome.objective)
         bound = outcome.bound
-    best = min(known, default=None)
+    best = min(objectives, default=None)
     if best is not None and bound is not None and math.isclose(best, bound, abs_tol=1e-5):
         bound = best
     return Instance(
         name=name,
         family=family.name,
-        tables=made.tables,
+        tables=generated.tables,
         best_known=best,
         lower_bound=bound,
         generated=True,

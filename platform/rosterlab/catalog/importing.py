@@ -1,4 +1,4 @@
-"""Instances from users' files, with the format recognised from the content."""
+"""Read instances from users' files, and recognise the format from the content."""
 
 import logging
 import re
@@ -33,7 +33,7 @@ from rosterlab.plugins.registry import family_names, find_family
 
 log = logging.getLogger(__name__)
 
-#: Every family has these: its tables as a folder of CSV files, as a workbook, or as a dataset.
+#: Every family's tables can be a folder of CSV files, a workbook, or a dataset.
 TABLE_FORMATS = ("csv", "xlsx", "parquet")
 _NOT_AN_INSTANCE = re.compile(r"\..*|~\$.*|(readme|licen[cs]e|best-known)(\..*)?", re.IGNORECASE)
 _SUFFIXES = re.compile(r"(\.(txt|dat|json|xlsx|zip))?(\.gz)?$", re.IGNORECASE)
@@ -44,7 +44,7 @@ def format_names(families: list[Family]) -> list[str]:
 
 
 def _families(name: str | None) -> list[Family]:
-    return [find_family(own) for own in ([name] if name else family_names())]
+    return [find_family(name)] if name else list(map(find_family, family_names()))
 
 
 def _importers(families: Sequence[Family]) -> list[tuple[Family, Importer]]:
@@ -54,42 +54,44 @@ def _importers(families: Sequence[Family]) -> list[tuple[Family, Importer]]:
 def import_whole(
     paths: Sequence[Path], settings: Mapping[str, Any], *, form: str | None, family: str | None
 ) -> list[Instance]:
-    """The instances that an importer makes of these paths, if any accepts them."""
+    """Return the instances that an importer makes of these paths, or none if none accepts them."""
     source = " and ".join(path.absolute().name for path in paths)
-    usual = _SUFFIXES.sub("", paths[0].absolute().name.removesuffix(".csv"), count=1)
+    default_name = _SUFFIXES.sub("", paths[0].absolute().name.removesuffix(".csv"), count=1)
     if not form and len(paths) == 1 and is_workbook_of_tables(paths[0], _families(family)):
         return []
-    for found, importer in _importers(_families(family)):
+    for owner, importer in _importers(_families(family)):
         if importer.name == form if form else importer.accepts(paths):
-            parts = importer.split(paths, {**settings}) if importer.split else {usual: settings}
+            parts = (
+                importer.split(paths, {**settings}) if importer.split else {default_name: settings}
+            )
             instances = []
-            for name, own in parts.items():
-                tables = importer.read(paths, own)
+            for name, part_settings in parts.items():
+                tables = importer.read(paths, part_settings)
                 try:
-                    found.load(tables)
+                    owner.load(tables)
                 except InputError as error:
                     raise InputError(f"{source}: {getattr(error, 'cause', error)}") from error
                 instances.append(
-                    Instance(name=name, family=found.name, tables=tables, source=source)
+                    Instance(name=name, family=owner.name, tables=tables, source=source)
                 )
             return instances
     return []
 
 
 def is_companion(path: Path) -> bool:
-    """Whether a file among instances is by its name something else, such as a licence."""
+    """Tell whether a file's name shows that it is no instance, but a licence or the like."""
     return bool(_NOT_AN_INSTANCE.fullmatch(path.name))
 
 
 def read_instances(
     path: Path, *, form: str | None = None, family: str | None = None, start: date | None = None
 ) -> list[Instance]:
-    """The checked instances in a file, a folder of one instance's tables, or a folder of either.
+    """Read and check a file, a folder of one instance's tables, or a folder of either.
 
     `start` is the first day of tables that have no calendar of their own.
     """
     families = _families(family)
-    known = [*format_names(families), *(i.name for found in families for i in found.importers)]
+    known = [*format_names(families), *(i.name for f in families for i in f.importers)]
     if (path / INDEX).exists():
         return _read_stored(path, named=(form, family))
     if form is not None and form not in known:
@@ -102,19 +104,18 @@ def read_instances(
         or any(importer.accepts([path]) for _, importer in _importers(families))
     )
     facts = (path.parent if is_one else path) / BEST_KNOWN
-    instances = [
-        instance
-        for own in ([path] if is_one else members)
-        for instance in import_whole([own], {}, form=form, family=family)
-        or [_read_one(own, form, families, start)]
-    ]
+    instances: list[Instance] = []
+    for source in [path] if is_one else members:
+        imported = import_whole([source], {}, form=form, family=family)
+        instances += imported or [_read_one(source, form, families, start)]
     if not instances:
         raise InputError(f"{path}: the folder holds no instance.")
     return with_best_known(instances, read_best_known(facts)) if facts.is_file() else instances
 
 
 def _read_stored(path: Path, named: Sequence[str | None]) -> list[Instance]:
-    """Loading a family such as module:Class runs its code, which a data file must not cause."""
+    """Read a dataset, unless its family is Python code that the user has not named or loaded."""
+    # Loading a family such as module:Class runs its code, which a data file must not cause.
     for family in {str(row["family"]) for row in read_index(path)}:
         if ":" in family and family not in named and family.partition(":")[0] not in sys.modules:
             raise InputError(
@@ -167,7 +168,8 @@ def _from_text(
 
     if len(readings) > 1 and len({reading.content_hash for reading in readings.values()}) > 1:
         raise InputError(f"{path}: could be {' or '.join(readings)}. Import it with --format.")
-    for reading in readings.values():
+    if readings:
+        reading = next(iter(readings.values()))
         return find_family(reading.family), reading.tables
     if faults:
         raise InputError(max(faults, key=lambda fault: fault[0])[1])

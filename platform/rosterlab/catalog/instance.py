@@ -1,4 +1,4 @@
-"""An instance: its tables, and what is known about it."""
+"""An instance consists of its tables and what is known about it."""
 
 import hashlib
 import json
@@ -24,7 +24,7 @@ class Instance:
     lower_bound: float | None = None
     generated: bool = False
     source: str = ""
-    #: What its hash stands for besides its tables, such as the file that it names.
+    #: The hash stands for these besides the tables, such as the file that the instance names.
     dependencies: Sequence[Dependency] = ()
 
     @property
@@ -33,7 +33,7 @@ class Instance:
 
     @cached_property
     def content_hash(self) -> str:
-        """The same for the same tables, whatever their name and whichever file they came from."""
+        """Equal tables have the same hash, whatever the instance's name or its file."""
         digest, family = hashlib.sha256(self.family.encode()), find_family(self.family)
         for table, columns in sorted(self.tables.items()):
             for name, values in sorted(columns.items()):
@@ -51,7 +51,7 @@ class Instance:
         return digest.hexdigest()[:32]
 
     def load(self) -> Any:
-        """The family's problem."""
+        """Check the tables, and build the family's problem."""
         try:
             return find_family(self.family).load(self.tables)
         except InputError as error:

@@ -1,4 +1,4 @@
-"""The public sets of instances that can be fetched: their files, records and citations."""
+"""Describe the public sets of instances that can be fetched: files, records and citations."""
 
 import csv
 import tomllib
@@ -21,7 +21,7 @@ class Source(NamedTuple):
 @dataclass(frozen=True, kw_only=True)
 class PublicSet:
     name: str
-    #: Holds its sources.csv and best-known.csv.
+    #: This folder holds the set's sources.csv and best-known.csv.
     folder: Path
     family: str
     format: str
@@ -29,10 +29,10 @@ class PublicSet:
     citation: str
     terms: str
     generated: bool = False
-    #: If its file is a zip file, the folder in it that holds the instances.
+    #: If the set is a zip file, this folder in it holds the instances.
     members: str | None = None
-    #: If an instance is made of several files, the importer's setting that takes instances' names.
-    #: A name then starts with that of the folder which has those files.
+    #: If an instance is made of several files, this setting of the importer takes instances' names.
+    #: A name then starts with the name of the folder that has those files.
     names_setting: str | None = None
 
     def sources(self) -> list[Source]:
@@ -44,7 +44,9 @@ class PublicSet:
 def public_sets() -> dict[str, PublicSet]:
     home = bundled("datasets") / "public"
     listed = tomllib.loads((home / "sets.toml").read_text(encoding="utf-8"))
-    return {name: PublicSet(name=name, folder=home / name, **own) for name, own in listed.items()}
+    return {
+        name: PublicSet(name=name, folder=home / name, **fields) for name, fields in listed.items()
+    }
 
 
 def find_public_set(name: str) -> PublicSet:

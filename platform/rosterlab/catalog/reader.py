@@ -1,4 +1,4 @@
-"""The one reader of the tables that users bring. Families may import it."""
+"""This is the one reader of the tables that users bring. Families may import it."""
 
 from rosterlab.contract.dates import date_orders, parse_date
 from rosterlab.io.members import member_names, read_member
