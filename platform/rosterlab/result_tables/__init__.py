@@ -1,1 +1,1 @@
-"""Tables of results that were made elsewhere, in the shapes in which people publish them."""
+"""This package reads results that were made elsewhere, in the shapes that people publish."""

@@ -1,4 +1,4 @@
-"""A table's columns, with what their names and their cells show, and which still lack a role."""
+"""Describe a table's columns by their names and cells, and track which still lack a role."""
 
 from collections.abc import Iterable, Sequence
 from functools import cached_property
@@ -33,7 +33,7 @@ class Column:
 
     @cached_property
     def numeric(self) -> bool:
-        """Whether it could hold results."""
+        """Tell whether the column could hold results."""
         return holds_results(self.distinct)
 
     @property
@@ -46,7 +46,7 @@ class Column:
 
     @cached_property
     def numbers(self) -> np.ndarray:
-        """Good enough to judge the column by. NaN where a cell has no number."""
+        """Parse the cells well enough to judge the column. A cell with no number gives NaN."""
         values = {}
         for cell in self.distinct:
             try:
@@ -56,20 +56,19 @@ class Column:
         return np.array([values[cell] for cell in self.cells])
 
     def fill_down(self) -> None:
-        """A name that stands in the first row of its group only, as in merged cells."""
+        """Fill each empty cell from above, for names that stand only in their group's first row."""
         for at in range(1, len(self.cells)):
             self.cells[at] = self.cells[at] or self.cells[at - 1]
         self.__dict__.pop("distinct", None)
 
     @property
     def examples(self) -> str:
-        return ", ".join(cell[:30] for cell in self.distinct[:3]) + ", ..." * (
-            len(self.distinct) > 3
-        )
+        shown = ", ".join(cell[:30] for cell in self.distinct[:3])
+        return f"{shown}, ..." if len(self.distinct) > 3 else shown
 
 
 class Columns:
-    """`free` are those that have no role yet."""
+    """This holds all of a table's columns, and in `free` those that have no role yet."""
 
     def __init__(self, table: Table) -> None:
         self._table = table
@@ -80,7 +79,8 @@ class Columns:
         # Among entries called a, b and c, neither f nor n means anything.
         if any(len(column.name) == 1 and column.kind is None for column in self.all):
             for column in self.all:
-                column.kind = None if len(column.name) == 1 and column.name != "#" else column.kind
+                if len(column.name) == 1 and column.name != "#":
+                    column.kind = None
         for column in self.all:
             if column.kind is Kind.MEASURE and not column.numeric and core(column.name) != "error":
                 column.kind = None
@@ -88,20 +88,20 @@ class Columns:
 
     def named(self, names: Iterable[str | None]) -> list[Column]:
         """Take the columns that the user names."""
-        found = list(dict.fromkeys(self.all[self._table.position(name)] for name in names if name))
-        for column in found:
+        chosen = list(dict.fromkeys(self.all[self._table.position(name)] for name in names if name))
+        for column in chosen:
             if column not in self.free:
                 raise self.refusal(f"the column {column} is given two roles.")
-        return self.take(found)
+        return self.take(chosen)
 
     def take(self, columns: Sequence[Column]) -> list[Column]:
         self.free = [column for column in self.free if column not in columns]
         return list(columns)
 
     def of(self, *kinds: Kind | None) -> list[Column]:
-        """The free ones of these kinds, the likeliest first."""
-        found = [column for column in self.free if column.kind in kinds]
-        return sorted(found, key=lambda column: preference(column.name))
+        """List the free columns of these kinds, the likeliest first."""
+        matching = [column for column in self.free if column.kind in kinds]
+        return sorted(matching, key=lambda column: preference(column.name))
 
     def refusal(self, cause: str) -> InputError:
         return InputError(f"{self._table.where}: {cause}")
@@ -112,7 +112,7 @@ def keys(columns: Sequence[Column], rows: int) -> list[tuple[str, ...]]:
 
 
 def refines(column: Column, others: Sequence[Column]) -> bool:
-    """Whether it tells apart rows that the others do not."""
+    """Tell whether the column distinguishes rows that the other columns do not."""
     rows = len(column.cells)
     return len(set(keys([*others, column], rows))) > len(set(keys(others, rows)))
 

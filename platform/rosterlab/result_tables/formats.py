@@ -1,4 +1,4 @@
-"""Results in the formats of papers and tools, as rows: ARFF, JSON, LaTeX, Markdown, plain text."""
+"""Read rows from the formats of papers and tools: ARFF, JSON, LaTeX, Markdown and plain text."""
 
 import csv
 import json
@@ -25,7 +25,7 @@ _SPAN = re.compile(r"\\multicolumn\{([0-9]{1,2})\}\{[^{}]*\}")
 
 
 def file_rows(path: Path, sheet: str | None) -> Rows:
-    """The content tells the format."""
+    """Read a file's rows. The content decides the format."""
     data, where = read_bytes(path), str(path)
     if data.startswith((ZIP, PARQUET, b"\xd0\xcf")):
         return read_cells(data, where, sheet)
@@ -40,11 +40,13 @@ def file_rows(path: Path, sheet: str | None) -> Rows:
     if rules := [at for at, (_, line) in enumerate(lines) if _RULE.fullmatch(line)]:
         return _markdown(lines, rules, where)
     rows = read_cells(text.encode(), where)
-    return (all(len(cells) == 1 for _, cells in rows) and _spaced(lines)) or rows
+    if all(len(cells) == 1 for _, cells in rows):
+        return _spaced(lines) or rows
+    return rows
 
 
 def frame_rows(frame: pd.DataFrame) -> Rows:
-    # A level with one name, such as pivot_table's name of the values, tells no columns apart.
+    # A level with one name, such as pivot_table's name of the values, distinguishes no columns.
     while frame.columns.nlevels > 1 and frame.columns.get_level_values(0).nunique() == 1:
         frame = frame.droplevel(0, axis="columns")
     if frame.columns.nlevels > 1 and kind_of(str(frame.columns.names[-1])) is Kind.SEED:
@@ -61,8 +63,8 @@ def frame_rows(frame: pd.DataFrame) -> Rows:
 
 def _arff(lines: _Lines, where: str) -> Rows:
     start = next(at for at, (_, line) in enumerate(lines) if line.lower() == "@data")
-    names = [found for _, line in lines[:start] if (found := _ATTRIBUTE.match(line))]
-    rows = [(lines[start][0], [found[found.lastindex or 0] for found in names])]
+    attributes = [match for _, line in lines[:start] if (match := _ATTRIBUTE.match(line))]
+    rows = [(lines[start][0], [match[match.lastindex or 0] for match in attributes])]
     for number, line in lines[start + 1 :]:
         if line.startswith("{"):
             raise InputError(f"{where}, line {number}: sparse ARFF is not read. Save it as CSV.")
@@ -84,9 +86,9 @@ def _split(line: str, delimiter: str, quote: str, where: str) -> list[str]:
 
 def _json(text: str, where: str) -> Rows:
     try:
-        whole = text.lstrip().startswith("[")
+        is_list = text.lstrip().startswith("[")
         records = (
-            json.loads(text) if whole else [json.loads(t) for t in text.split("\n") if t.strip()]
+            json.loads(text) if is_list else [json.loads(t) for t in text.split("\n") if t.strip()]
         )
     except (ValueError, RecursionError) as error:
         raise InputError(
@@ -104,9 +106,12 @@ def _latex(lines: _Lines, where: str) -> Rows:
     for number, line in lines:
         line = _LATEX_LAYOUT.sub("", re.split(r"(?<!\\)%", line)[0])
         # A row may go on over several lines.
-        *ended, pending = re.split(r"\\\\(?:\[[^\]]*\])?", f"{pending * ('&' in pending)} {line}")
+        carried = pending if "&" in pending else ""
+        *ended, pending = re.split(r"\\\\(?:\[[^\]]*\])?", f"{carried} {line}")
         rows += [(number, _latex_cells(row)) for row in ended if "&" in row]
-    return rows + [(lines[-1][0], _latex_cells(pending))] * ("&" in pending)
+    if "&" in pending:
+        rows.append((lines[-1][0], _latex_cells(pending)))
+    return rows
 
 
 def _latex_cells(row: str) -> list[str]:
@@ -136,7 +141,7 @@ def _only_one(tables: int, where: str) -> None:
 
 
 def _spaced(lines: _Lines) -> Rows:
-    """Columns parted by blanks. R leaves the rows' names without a header."""
+    """Split columns at blanks. The header may lack a cell, as R gives the row names no title."""
     split = [
         (line, [word.strip('"') for word in re.findall(r'"[^"]*"|\S+', text)])
         for line, text in lines

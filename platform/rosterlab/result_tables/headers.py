@@ -1,4 +1,4 @@
-"""Tables with several figures for each entry side by side, made into a row for each entry."""
+"""Reshape a table that has several figures for each entry side by side into long format."""
 
 import re
 from collections import Counter
@@ -14,12 +14,12 @@ from rosterlab.result_tables.values import holds_results, is_missing, is_number,
 
 _HEADER_WITHIN = 30
 _FIGURES = (Kind.MEASURE, Kind.STATUS, Kind.PROGRESS)
-#: For each column its entry and its figure, or None if it belongs to the whole row.
+#: Each column has its entry and its figure, or None if it belongs to the whole row.
 _Owners = Sequence[tuple[str, str] | None]
 
 
 def flat_table(rows: Rows, where: str, layout: Layout) -> Table:
-    """With one row of names, and a column for each figure."""
+    """Make a table with a single header row, and one column for each figure."""
     rows = _with_index_names(rows)
     for at, ((_, upper), (_, lower)) in enumerate(pairwise(rows[:_HEADER_WITHIN])):
         if owners := _two_rows(upper, lower, rows[at + 2 :]):
@@ -42,21 +42,18 @@ def flat_table(rows: Rows, where: str, layout: Layout) -> Table:
 
 
 def _with_index_names(rows: Rows) -> Rows:
-    """Under several rows of names, pandas gives those of the first columns a row of their own."""
+    """Merge the row of index names, which pandas writes under a multi-row header, into it."""
     for at in range(2, min(4, len(rows) - 1)):
         names, (line, above), upper = rows[at][1], rows[at - 1], rows[at - 2][1]
         count = sum(map(bool, names))
         level = kind_of(above[count - 1]) if count < len(above) and above[count - 1] else None
-        is_free = not any(above[: count - bool(level)]) and level in (
-            None,
-            Kind.ENTRY,
-            Kind.SEED,
-            Kind.METRIC,
-        )
+        # The name of a level of columns may stand above the last index name.
+        above_index = above[: count - 1] if level else above[:count]
+        is_free = not any(above_index) and level in (None, Kind.ENTRY, Kind.SEED, Kind.METRIC)
         if all(names[:count]) and count < len(above) and is_free and not any(map(is_number, names)):
             rest = [f"run{name}" if level is Kind.SEED else name for name in above[count:]]
-            groups = [(rows[at - 2][0], [""] * count + upper[count:])]
-            groups *= len(set(filter(None, upper[count:]))) > 1
+            has_groups = len(set(filter(None, upper[count:]))) > 1
+            groups = [(rows[at - 2][0], [""] * count + upper[count:])] if has_groups else []
             if groups and any(kind_of(name) is Kind.ENTRY for name in names):
                 rest = [
                     f"{a} {b}"
@@ -68,7 +65,7 @@ def _with_index_names(rows: Rows) -> Rows:
 
 
 def _without_repeated_headers(table: Table) -> Table:
-    """As where files were appended to each other."""
+    """Drop the rows that repeat the header, as where files were appended to each other."""
     kept = [at for at, cells in enumerate(table.rows) if cells != table.header]
     return Table(
         table.where, table.header, [table.rows[at] for at in kept], [table.lines[at] for at in kept]
@@ -80,7 +77,7 @@ def _is_figure(name: str) -> bool:
 
 
 def _two_rows(upper: list[str], lower: list[str], body: Rows) -> _Owners | None:
-    """The lower row repeats its names, over columns of numbers."""
+    """Read a header of two rows, if the lower one repeats its names over columns of numbers."""
     words = [c for c in lower if not (is_number(c) or is_missing(c) or is_unsolved(c))]
     repeated = {word for word, count in Counter(words).items() if count > 1}
     if not repeated or any(map(is_number, lower)) or sum(map(bool, upper)) < 2:
@@ -100,7 +97,7 @@ def _two_rows(upper: list[str], lower: list[str], body: Rows) -> _Owners | None:
 
 
 def _spread(names: list[str], width: int) -> list[str]:
-    """A merged cell holds its text in its first column only."""
+    """Fill each empty name from the left, since a merged cell has text in its first column only."""
     names = names + [""] * (width - len(names))
     for at in range(1, width):
         names[at] = names[at] or names[at - 1]
@@ -108,12 +105,12 @@ def _spread(names: list[str], width: int) -> list[str]:
 
 
 def _lead(pairs: list[tuple[str, str]], first: int) -> int:
-    """How many columns before the first repeated name belong to the same entry."""
+    """Count the columns before the first repeated name that belong to the same entry."""
     return sum(entry == pairs[first][0] for entry, _ in pairs[:first])
 
 
 def _joined(table: Table) -> _Owners | None:
-    """Names such as anneal_cost and anneal_time, or cost (anneal) and time (anneal)."""
+    """Find the entry and the figure in names such as anneal_cost or time (anneal)."""
     owners = [None if kind_of(name) else _split(name) for name in table.header]
     entries = {owner[0] for owner in owners if owner}
     # Beside anneal_time, the column anneal is the result itself.
@@ -135,10 +132,10 @@ def _joined(table: Table) -> _Owners | None:
 
 
 def _figure_of(entries: set[str], name: str) -> tuple[str, str] | None:
-    """Beside anneal_time, anneal_nodes is another figure."""
+    """Split a name that starts with a known entry, such as anneal_nodes beside anneal_time."""
     for entry in sorted(entries, key=len, reverse=True):
-        if found := re.fullmatch(rf"{re.escape(entry)}[\s_.:(\[]+(.+?)[)\]]?", name):
-            return entry, found[1]
+        if match := re.fullmatch(rf"{re.escape(entry)}[\s_.:(\[]+(.+?)[)\]]?", name):
+            return entry, match[1]
     return None
 
 
@@ -158,7 +155,7 @@ def _split(name: str) -> tuple[str, str] | None:
 
 
 def _stacked(table: Table, owners: _Owners) -> Table:
-    owners = [None if own and kind_of(own[0]) is Kind.DESCRIPTOR else own for own in owners]
+    owners = [None if owner and kind_of(owner[0]) is Kind.DESCRIPTOR else owner for owner in owners]
     shared = [at for at, owner in enumerate(owners) if owner is None]
     figures = list(dict.fromkeys(owner[1] for owner in owners if owner))
     places: dict[str, dict[str, int]] = {}
@@ -169,10 +166,10 @@ def _stacked(table: Table, owners: _Owners) -> Table:
         [
             *(cells[at] for at in shared),
             entry,
-            *(cells[own[f]] if f in own else "" for f in figures),
+            *(cells[place_of[f]] if f in place_of else "" for f in figures),
         ]
         for cells in table.rows
-        for entry, own in places.items()
+        for entry, place_of in places.items()
     ]
     header = [*(table.header[at] for at in shared), "entry", *figures]
     return Table(table.where, header, rows, [line for line in table.lines for _ in places])

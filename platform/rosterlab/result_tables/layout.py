@@ -1,4 +1,4 @@
-"""What a user can say about a table, where its column names do not settle how to read it."""
+"""The user can say how to read a table whose column names do not settle it."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
@@ -10,17 +10,17 @@ INSTANCES, RUNS, ENTRIES = ROWS = ("instances", "runs", "entries")
 
 @dataclass(frozen=True, kw_only=True)
 class Layout:
-    """Names of columns by their role, and `rows`: what a row of a table of numbers stands for."""
+    """A layout names columns by their role. `rows` says what each row of numbers stands for."""
 
     entry: Sequence[str] = ()
     instance: Sequence[str] = ()
     seed: Sequence[str] = ()
     value: str | None = None
     status: str | None = None
-    #: The cells of the `status` column that mean solved, where the usual words do not apply.
+    #: These cells of the `status` column mean solved, where the usual words do not apply.
     solved: Sequence[str] = ()
     ignore: Sequence[str] = ()
-    #: The columns that each hold one entry's results.
+    #: Each of these columns holds one entry's results.
     results: Sequence[str] = ()
     where: Mapping[str, Sequence[str]] = field(default_factory=dict)
     rows: str | None = None

@@ -1,4 +1,4 @@
-"""What the name of a column says about it."""
+"""Work out what a column holds from its name."""
 
 import re
 from enum import Enum, auto
@@ -7,18 +7,18 @@ from functools import cache
 
 class Kind(Enum):
     ENTRY = auto()
-    #: Part of an entry's name, where it tells rows apart.
+    #: A variant is part of an entry's name, where it distinguishes rows.
     VARIANT = auto()
     INSTANCE = auto()
-    #: Part of an instance's name, where it tells rows apart.
+    #: A collection is part of an instance's name, where it distinguishes rows.
     COLLECTION = auto()
-    #: Numbers the instances, the runs or just the rows.
+    #: An index numbers the instances, the runs or just the rows.
     INDEX = auto()
     SEED = auto()
     MEASURE = auto()
     STATUS = auto()
     DESCRIPTOR = auto()
-    #: A condition of a run, which rules out pooling where it varies.
+    #: A condition of a run rules out pooling where it varies.
     CONDITION = auto()
     METRIC = auto()
     PROGRESS = auto()
@@ -29,7 +29,7 @@ def _words(text: str) -> tuple[str, ...]:
     return tuple(text.split())
 
 
-#: In order of preference.
+#: These names of results are in order of preference.
 RESULTS = _words("objective cost value score result fitness f obj makespan penalty")
 TIMES = _words(
     "time runtime seconds secs sec ms cpu cputime cpuseconds walltime wallclock elapsed duration "
@@ -47,7 +47,7 @@ SUCCESSES = _words(
     "correct passed"
 )
 FAILURES = _words("infeasible unsolved timeout timedout failed failure crashed memout censored")
-#: Flags that say how a search ended, and not whether its result counts.
+#: These flags say how a search ended, and not whether its result counts.
 ENDINGS = (
     *BEST_KNOWN,
     *_words("timeout timedout timed converged finished completed censored proven proved"),
@@ -130,14 +130,14 @@ _RUN = re.compile(r"(run|seed|rep|repeat|repetition|trial|fold|r)[0-9]+")
 
 
 def tokens(name: str) -> list[str]:
-    """Its words in lower case, without a unit in brackets."""
+    """Split a name into words in lower case, without a unit in brackets."""
     plain = re.sub(r"\([^()]*\)$|\[[^\[\]]*\]$", "", name)
     return re.findall(r"[^\W_]+", re.sub(r"(?<=[a-z])(?=[A-Z])", " ", plain).casefold())
 
 
 @cache
 def core(name: str) -> str:
-    """The known word that a name amounts to, such as solver for solver_name; else all its words."""
+    """Reduce a name to a known word, such as solver_name to solver, or else join all its words."""
     parts = tokens(name)
     whole = "".join(parts)
     while "".join(parts) not in _KINDS and len(parts) > 1:
@@ -155,8 +155,10 @@ def kind_of(name: str) -> Kind | None:
     if (kind := _KINDS.get(core(name))) and name[:1] != "|" and name[-1:] != "*":
         return kind
     if parts[:1] in (["params"], ["param"]) and parts[1:]:
-        own = _KINDS.get(core(" ".join(parts[1:])))
-        return own if own in (Kind.ENTRY, Kind.INSTANCE, Kind.SEED) else Kind.CONDITION
+        param_kind = _KINDS.get(core(" ".join(parts[1:])))
+        return (
+            param_kind if param_kind in (Kind.ENTRY, Kind.INSTANCE, Kind.SEED) else Kind.CONDITION
+        )
     if parts[1:] and (parts[-1] in ("limit", "budget") or (parts[0] == "max" and parts[1] in WORK)):
         return Kind.CONDITION
     if _COUNTS.fullmatch(name) or (len(parts) > 1 and _describes(parts)):
@@ -173,7 +175,7 @@ def _describes(parts: list[str]) -> bool:
 
 
 def preference(name: str) -> int:
-    """Of two names of one kind, the lower is the likelier to be meant."""
+    """Rank a name. Of two names of one kind, the lower rank is the likelier to be meant."""
     return list(_KINDS).index(core(name)) if core(name) in _KINDS else len(_KINDS)
 
 
@@ -182,7 +184,7 @@ def mentions(name: str, words: tuple[str, ...]) -> bool:
 
 
 def is_measure(name: str) -> bool:
-    """Also of a longer name, such as tour_length."""
+    """Tell whether a name is a measure's. It may be a longer one, such as tour_length."""
     return kind_of(name) in (None, Kind.MEASURE) and mentions(name, _VOCABULARY[Kind.MEASURE])
 
 
@@ -191,7 +193,7 @@ def is_run(name: str) -> bool:
 
 
 def is_summary(name: str) -> bool:
-    """Of a row or column such as Mean, Avg. rank or # solved; but not of Max Ones."""
+    """Tell whether a name is a summary's, as Mean, Avg. rank and # solved are, but not Max Ones."""
     if not _SUMMARY.search(name) or not (parts := tokens(name)):
         return False
     if parts[0] in (*AVERAGES, *SPREADS, "av", "geomean") or parts[-1] in ("mean", "geomean"):

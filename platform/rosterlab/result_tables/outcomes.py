@@ -1,4 +1,4 @@
-"""Which runs solved their instance, by the columns that say so.
+"""Work out from the status columns which runs solved their instance.
 
 Where the measure is a time, a run that gives up looks good, so nothing is left in doubt. A cost
 counts unless the run has failed, however its search ended.
@@ -76,7 +76,10 @@ def _might_be_status(column: Column, roles: Roles, timed: bool) -> bool:
 
 
 def solved_rows(table: Table, roles: Roles, stated: Sequence[str], *, timed: bool) -> list[bool]:
-    """`stated` are the user's values that mean solved in the first status column, if any."""
+    """Tell for each row whether its run counts as solved.
+
+    `stated` holds the user's values, if any, that mean solved in the first status column.
+    """
     solved = [True] * len(table.rows)
     for column in roles.status:
         meanings = {cell: _meaning(column, cell, timed) for cell in column.distinct}
@@ -110,13 +113,13 @@ def _as_stated(table: Table, column: Column, stated: Sequence[str]) -> dict[str,
 def _meaning(column: Column, cell: str, timed: bool) -> bool | None:
     if core(column.name) in EXIT_CODES and column.all_numbers:
         return None if cell in _VERDICT_CODES else truth(cell) is False
-    turned = mentions(column.name, (*FAILURES, "error", "timed")) != bool(
-        {"no", "not"} & set(tokens(column.name))
-    )
+    names_failure = mentions(column.name, (*FAILURES, "error", "timed"))
+    is_negated = bool({"no", "not"} & set(tokens(column.name)))
+    is_inverted = names_failure != is_negated
     # A status of 0 is success to a shell and failure to others.
     is_flag = column.boolean and (mentions(column.name, _FLAGS) or column.kind is not Kind.STATUS)
     if (yes := truth(cell)) is not None and (is_flag or not column.all_numbers):
-        return yes != turned
+        return yes != is_inverted
     if is_stopped(cell):
         return not timed
     if is_unsolved(cell):

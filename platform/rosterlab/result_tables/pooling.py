@@ -1,4 +1,4 @@
-"""Rows are pooled as runs only if nothing but a seed tells them apart."""
+"""Rows are pooled as runs only if nothing but a seed distinguishes them."""
 
 import shlex
 from collections import Counter, defaultdict
@@ -11,13 +11,13 @@ from rosterlab.result_tables.layout import ENTRIES
 from rosterlab.result_tables.names import ENDINGS, TIMES, WORK, Kind, is_measure, mentions
 from rosterlab.result_tables.roles import Roles
 
-# So many improvements in order, with no step back, are no accident.
+# This many improvements in a row, with no step back, are no accident.
 _STEPS_OF_A_TRACE = 8
 _Groups = list[list[int]]
 
 
 def rows_to_pool(columns: Columns, roles: Roles) -> list[int]:
-    """All rows, or of a trace the last of each run. Refuses where other things differ."""
+    """Return all rows, or each trace's last. Refuse runs that differ in a condition."""
     rows = list(range(len(columns.all[0].cells)))
     if roles.row_is_instance:
         return rows
@@ -33,11 +33,12 @@ def rows_to_pool(columns: Columns, roles: Roles) -> list[int]:
         )
     pooled = _groups(cell, rows)
     seeded = any(column.kind is not Kind.INDEX for column in roles.seed)
-    if telling := [c for c in columns.free if _tells_apart(c, pooled, repeats, roles, seeded)]:
-        choice = f"{telling[0].name}={telling[0].cells[pooled[0][0]]}"
+    if conditions := [c for c in columns.free if _tells_apart(c, pooled, repeats, roles, seeded)]:
+        choice = f"{conditions[0].name}={conditions[0].cells[pooled[0][0]]}"
         raise columns.refusal(
-            f"rows of one entry and instance differ in {listed(telling)} ({telling[0].examples}), "
-            f"so they are not pooled as runs. Pick one with --where {shlex.quote(choice)}, "
+            f"rows of one entry and instance differ in {listed(conditions)} "
+            f"({conditions[0].examples}), so they are not pooled as runs. "
+            f"Pick one with --where {shlex.quote(choice)}, "
             "or give the column a role: --entry-column or --instance-column (once for each column "
             "of the name), --seed-column, or --ignore-column. If it counts the steps of a trace, "
             "call it iteration."
@@ -50,7 +51,7 @@ def rows_to_pool(columns: Columns, roles: Roles) -> list[int]:
 
 
 def _groups(columns: Sequence[Column], rows: list[int]) -> _Groups:
-    """Rows that agree in these columns, where there are several."""
+    """Group the rows that agree in these columns, and keep the groups of more than one."""
     groups, of_row = defaultdict(list), keys(columns, max(rows, default=-1) + 1)
     for at in rows:
         groups[of_row[at]].append(at)
@@ -58,7 +59,7 @@ def _groups(columns: Sequence[Column], rows: list[int]) -> _Groups:
 
 
 def _clock(columns: Columns, roles: Roles, runs: _Groups) -> Column | None:
-    """The column along which these rows are traces, if they are."""
+    """Find the column along which these groups of rows are traces, if they are traces."""
     for column in sorted(columns.free, key=lambda column: column.kind is not Kind.PROGRESS):
         counts = column.kind is Kind.PROGRESS or mentions(column.name, WORK)
         is_clock = counts or mentions(column.name, (*TIMES, "timestamp", "t"))
@@ -81,9 +82,9 @@ def _clock(columns: Columns, roles: Roles, runs: _Groups) -> Column | None:
 def _tells_apart(
     column: Column, pooled: _Groups, repeats: _Groups, roles: Roles, seeded: bool
 ) -> bool:
-    """Whether it is a condition of the runs, and not one of their outcomes."""
+    """Tell whether the column is a condition of the runs, and not one of their outcomes."""
     values = [frozenset(column.cells[at] for at in group) for group in pooled]
-    if not (varied := [own for own in values if len(own) > 1]):
+    if not (varied := [cells for cells in values if len(cells) > 1]):
         return False
     if column.kind in (Kind.CONDITION, Kind.METRIC):
         return True
@@ -102,10 +103,10 @@ def _tells_apart(
         return True
     # An experiment's design repeats the same values, where outcomes scatter.
     design = roles.entry + roles.seed
-    if seeded and any(refines(own, design) for own in roles.instance):
+    if seeded and any(refines(instance_column, design) for instance_column in roles.instance):
         return not refines(column, design)
     of_row = keys(roles.entry, len(column.cells))
     entries = [of_row[group[0]] for group in pooled]
-    affected = {entry for entry, own in zip(entries, values, strict=True) if len(own) > 1}
+    affected = {entry for entry, cells in zip(entries, values, strict=True) if len(cells) > 1}
     recurring = sum(count for count in Counter(varied).values() if count > 1)
     return recurring >= (1 if is_outcome else 0.75) * sum(entry in affected for entry in entries)

@@ -1,4 +1,4 @@
-"""The papers' own tables, which are bundled."""
+"""Find the bundled tables of results from the papers."""
 
 from pathlib import Path
 
@@ -13,5 +13,5 @@ def published_tables() -> dict[str, Path]:
 
 
 def published_source(path: Path) -> str:
-    """The title line, which says whose figures these are."""
+    """Return a table's title line, which says whose figures these are."""
     return path.read_text(encoding="utf-8").partition("\n")[0].strip('"').replace('""', '"')

@@ -1,4 +1,4 @@
-"""From tables of any shape to a row for each run, with an account of how they were read."""
+"""Turn tables of any shape into a row for each run, and report how they were read."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -30,24 +30,24 @@ from rosterlab.result_tables.values import bare, is_missing, is_unsolved
 
 @dataclass(frozen=True)
 class Results:
-    """`runs` has `entry`, `instance`, `objective` and `feasible`."""
+    """In these results, `runs` has the columns `entry`, `instance`, `objective` and `feasible`."""
 
     runs: pd.DataFrame
     reading: list[str]
     notes: list[str]
-    #: What the results are called, if they are.
+    #: This is the results' name in the table, or "" if they have none.
     measure: str = ""
 
 
 def read_results(sources: Sequence[Path | pd.DataFrame], layout: Layout) -> Results:
-    """Of several sources, one that names no entry is an entry, called after its file."""
+    """Read the sources. Among several, one that names no entry is an entry, named by its file."""
     labels, parts = _labels(sources), []
     for source, label in zip(sources, labels, strict=True):
         if isinstance(source, pd.DataFrame):
             rows, where = frame_rows(source), "the DataFrame"
         else:
             rows = file_rows(source, layout.sheet)
-            where = str(source) + f", sheet {layout.sheet}" * bool(layout.sheet)
+            where = f"{source}, sheet {layout.sheet}" if layout.sheet else str(source)
         parts.append(_read(flat_table(rows, where, layout), layout, label, len(sources) > 1))
     measures = list({folded(part.measure): part.measure for part in parts if part.measure}.values())
     known = [measure for measure in measures if kind_of(measure) is Kind.MEASURE]
@@ -75,7 +75,7 @@ def read_results(sources: Sequence[Path | pd.DataFrame], layout: Layout) -> Resu
 
 
 def _labels(sources: Sequence[Path | pd.DataFrame]) -> list[str]:
-    """The files' names, or else their folders'."""
+    """Label the sources uniquely: by the files' names, or else their folders' names or paths."""
     paths = [
         Path(f"table {n}") if isinstance(s, pd.DataFrame) else s for n, s in enumerate(sources, 1)
     ]
@@ -125,7 +125,8 @@ def _chosen_rows(table: Table, layout: Layout) -> tuple[Table, Layout, list[str]
     if table.has("phase") and not any(folded(name) == "phase" for name in wanted):
         tuning = np.array([cell.casefold() == "tune" for cell in table.texts("phase")], bool)
         kept &= ~tuning
-        notes += ["Tuning runs are left out."] * bool(tuning.any())
+        if tuning.any():
+            notes.append("Tuning runs are left out.")
     # Left among the others, a row of means would make a column of sizes look like results.
     summaries = [is_summary(cells[0]) for cells in table.rows]
     if any(summaries) and kind_of(table.header[0]) is Kind.SEED:
@@ -141,7 +142,7 @@ def _chosen_rows(table: Table, layout: Layout) -> tuple[Table, Layout, list[str]
 def _runs(
     table: Table, roles: Roles, rows: list[int], solved: list[bool], label: str, only_instance: str
 ) -> pd.DataFrame:
-    entries, instances = (keys(own, len(table.rows)) for own in (roles.entry, roles.instance))
+    entries, instances = keys(roles.entry, len(table.rows)), keys(roles.instance, len(table.rows))
     parts = {cell: bare(cell) for column in roles.results for cell in column.distinct}
     plain = [
         [cell if parts[cell][0] == cell else parts[cell][0] for cell in c.cells]
@@ -155,14 +156,14 @@ def _runs(
         table.lines,
     )
     words = {cell: (is_unsolved(cell), is_missing(cell)) for cell in parts}
-    names = {part for own in instances for part in own} | {column.name for column in roles.results}
+    names = {part for key in instances for part in key} | {column.name for column in roles.results}
     summary_names = set(filter(is_summary, names))
     runs, missing = [], []
     summaries: dict[str, None] = {}
     for column, cells in zip(roles.results, plain, strict=True):
         for row in rows:
-            own = [column.name] * (roles.across == ENTRIES) + list(entries[row])
-            entry = " ".join(filter(None, own)) if own else label
+            entry_parts = (column.name, *entries[row]) if roles.across == ENTRIES else entries[row]
+            entry = " ".join(filter(None, entry_parts)) if entry_parts else label
             instance = "/".join(instances[row]) if roles.instance else only_instance
             if roles.across == INSTANCES or roles.row_is_instance:
                 instance = f"line {table.lines[row]}" if roles.row_is_instance else column.name
@@ -206,16 +207,16 @@ def _runs(
 
 
 def _account(table: Table, columns: Columns, roles: Roles, label: str) -> str:
-    def quoted(own: list[Column]) -> str:
-        return f"column{'s' * (len(own) > 1)} {listed(own)}"
+    def quoted(group: list[Column]) -> str:
+        return f"{'columns' if len(group) > 1 else 'column'} {listed(group)}"
 
     results = quoted(roles.results)
     entries = f"entries by the {quoted(roles.entry)}" if roles.entry else f"the entry {label}"
     instances = f"instances by the {quoted(roles.instance)}" if roles.instance else "one instance"
     if roles.across == ENTRIES:
-        entries = f"entries are the {results}" + f", and go by {listed(roles.entry)}" * bool(
-            roles.entry
-        )
+        entries = f"entries are the {results}"
+        if roles.entry:
+            entries += f", and go by {listed(roles.entry)}"
     if roles.across == INSTANCES or roles.row_is_instance:
         instances = (
             "each row an instance" if roles.row_is_instance else f"instances are the {results}"
@@ -223,7 +224,9 @@ def _account(table: Table, columns: Columns, roles: Roles, label: str) -> str:
     parts = [entries, instances]
     if roles.across in (None, RUNS):
         parts.append(f"{'a run in each of' if roles.across else 'results in'} the {results}")
-    parts += [f"runs by the {quoted(roles.seed)}"] * bool(roles.seed)
-    parts += [f"solved or not by the {quoted(roles.status)}"] * bool(roles.status)
-    unused = f" Left out: the {quoted(columns.free)}." * bool(columns.free)
+    if roles.seed:
+        parts.append(f"runs by the {quoted(roles.seed)}")
+    if roles.status:
+        parts.append(f"solved or not by the {quoted(roles.status)}")
+    unused = f" Left out: the {quoted(columns.free)}." if columns.free else ""
     return f"Read {table.where}: {'; '.join(parts)}.{unused}"

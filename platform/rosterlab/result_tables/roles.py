@@ -1,4 +1,4 @@
-"""Giving each column its role: entry, instance, seed, measure, status, or none."""
+"""Give each column its role: entry, instance, seed, measure, status, or none."""
 
 import re
 import shlex
@@ -34,15 +34,15 @@ class Roles:
     seed: list[Column]
     status: list[Column]
     results: list[Column]
-    #: What the names of the `results` stand for. None for a single measure.
+    #: This says what the names of the `results` stand for. It is None for a single measure.
     across: str | None = None
-    #: With no instance column: whether each row is an instance, or all are runs of one.
+    #: With no instance column, each row is an instance if this is true. Else all are runs of one.
     row_is_instance: bool = False
     notes: list[str] = field(default_factory=list)
 
 
 def assign_roles(columns: Columns, layout: Layout, *, one_of_several: bool) -> Roles:
-    """The options come first, then the columns' names, then what they hold."""
+    """Assign roles by the options first, then by the columns' names, then by their cells."""
     columns.named(layout.ignore)
     roles = Roles(
         entry=columns.named(layout.entry),
@@ -74,7 +74,7 @@ def assign_roles(columns: Columns, layout: Layout, *, one_of_several: bool) -> R
 
 
 def _seeds(roles: Roles) -> list[Column]:
-    """Without a column that merely numbers the rows."""
+    """List the seed columns, without any that merely numbers the rows."""
     return [column for column in roles.seed if not column.unique]
 
 
@@ -91,7 +91,8 @@ def _fill_down(names: list[Column], columns: Columns, roles: Roles) -> None:
 
 
 def _entry_column(columns: Columns, layout: Layout) -> list[Column]:
-    """A column of numbers called heuristic may be that heuristic's results."""
+    """Choose the column that names the entries, if there is one."""
+    # A column of numbers called heuristic may be that heuristic's results.
     measured = _has_measure(columns, layout)
     named = [c for c in columns.of(Kind.ENTRY) if measured or not c.all_numbers]
     for column in set(columns.of(Kind.ENTRY)) - set(named):
@@ -102,19 +103,24 @@ def _entry_column(columns: Columns, layout: Layout) -> list[Column]:
 
 
 def _instance_columns(columns: Columns, roles: Roles, layout: Layout) -> list[Column]:
-    found = columns.of(Kind.INSTANCE)[:1]
-    if not found and layout.rows != RUNS:
+    chosen = columns.of(Kind.INSTANCE)[:1]
+    if not chosen and layout.rows != RUNS:
         # Where rows are runs, an index with no repeats only counts the rows.
         counts_rows = bool(roles.seed or roles.entry)
         indices = [c for c in columns.of(Kind.INDEX) if c.filled and not (c.unique and counts_rows)]
         first = [c for c in columns.free[:2] if c.kind is None and not c.numeric]
-        found = ([c for c in first if c.unique] or indices or first)[:1]
-        found = found or columns.of(Kind.COLLECTION)[:1]
+        chosen = ([c for c in first if c.unique] or indices or first)[:1]
+        chosen = chosen or columns.of(Kind.COLLECTION)[:1]
     for other in columns.of(Kind.INSTANCE, Kind.COLLECTION):
         counts_rows = bool(roles.seed) and other.unique
-        if found and other not in found and refines(other, found + roles.entry) and not counts_rows:
-            found.insert(0, other)
-    return found
+        if (
+            chosen
+            and other not in chosen
+            and refines(other, chosen + roles.entry)
+            and not counts_rows
+        ):
+            chosen.insert(0, other)
+    return chosen
 
 
 def _find_results(columns: Columns, roles: Roles, layout: Layout, one_of_several: bool) -> None:
@@ -167,9 +173,9 @@ def _measure(columns: Columns, candidates: list[Column], roles: Roles) -> Column
             roles.notes.append(f"All entries have the same {usual[0]}; see --value-column.")
         return usual[0]
     plain = [c for c in varying or candidates if not mentions(c.name, SPREADS)]
-    telling = (*RESULTS, *MAXIMISED, *AVERAGES)
+    result_words = (*RESULTS, *MAXIMISED, *AVERAGES)
     likely = [
-        c for c in plain if mentions(c.name, telling) and not mentions(c.name, TIMES)
+        c for c in plain if mentions(c.name, result_words) and not mentions(c.name, TIMES)
     ] or plain
     if len(likely) != 1:
         raise columns.refusal(
@@ -209,7 +215,7 @@ def _do_without_instance_column(
 
 
 def _counts_up(first: Column, results: list[Column]) -> bool:
-    """Whether these numbers are names rather than results."""
+    """Tell whether the first column's numbers are names rather than results."""
     if not first.all_numbers or np.isnan(first.numbers).any():
         return True
     steps = np.diff(first.numbers)
@@ -218,14 +224,14 @@ def _counts_up(first: Column, results: list[Column]) -> bool:
 
 
 def _is_out_of_scale(column: Column, others: list[Column]) -> bool:
-    """On most rows it is far from every one of the others."""
+    """Tell whether, on most rows, the column is far from every one of the others."""
     with np.errstate(all="ignore"):
         ratios = np.abs(np.log(np.array([other.numbers for other in others]) / column.numbers))
     return bool(others) and bool((ratios > np.log(_OUT_OF_SCALE)).all(axis=0).mean() >= 0.75)
 
 
 def _check_entries(columns: Columns, roles: Roles, layout: Layout) -> None:
-    """Whether the columns that no name gives away can all be entries."""
+    """Check that the columns whose names reveal no role can all be entries."""
     entries, names = roles.results, [column.name for column in roles.results]
     if any(c.name == "" and c.numeric and c is not columns.all[0] for c in columns.free):
         raise columns.refusal("a column of results has no name.")
@@ -257,7 +263,10 @@ def _check_entries(columns: Columns, roles: Roles, layout: Layout) -> None:
             break
         if not _is_out_of_scale(column, entries[max(at + 1, len(entries) - 2) :]):
             break
-        (doubtful if few_values else odd).append(column)
+        if few_values:
+            doubtful.append(column)
+        else:
+            odd.append(column)
     if doubtful:
         raise columns.refusal(
             f"{listed(doubtful)} may describe the instances: few values, and of another size than "
@@ -267,7 +276,8 @@ def _check_entries(columns: Columns, roles: Roles, layout: Layout) -> None:
     for column in entries[2:]:
         repeats = 1 < len(column.distinct) <= 0.75 * len(column.cells) >= _FEWEST_TO_JUDGE
         others = [other for other in entries if other is not column]
-        odd += [column] * (repeats and column not in odd and _is_out_of_scale(column, others))
+        if repeats and column not in odd and _is_out_of_scale(column, others):
+            odd.append(column)
     if odd:
         roles.notes.append(
             f"The numbers of {listed(odd)} are of another size than the other entries'. If they "
@@ -280,5 +290,5 @@ def _options(option: str, columns: list[Column]) -> str:
 
 
 def _is_series(names: list[str]) -> bool:
-    """Such as p01, p02 and p03."""
+    """Tell whether the names are numbered, as p01, p02 and p03 are."""
     return sum(bool(re.search("[0-9]", name)) for name in names) >= max(0.9 * len(names), 3)

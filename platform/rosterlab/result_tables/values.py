@@ -1,4 +1,4 @@
-"""What a cell of results says: a number, perhaps adorned, or that there is none and why."""
+"""Interpret a cell of results: it has a number, perhaps with marks, or says why it has none."""
 
 import re
 from collections.abc import Iterable
@@ -21,7 +21,7 @@ _SOLVED = _words(
     "ok success successful succeeded finished done complete completed optimal optimum opt "
     "optimumfound feasible solved sat unsat satisfiable unsatisfiable converged pass passed"
 )
-# The run was stopped, and may have had a solution by then.
+# These words say that the run was stopped. It may have had a solution by then.
 _STOPPED = _words("timelimit timelimitreached maxtimelimit tl unknown other")
 _YES, _NO = _words("true yes y t 1 ✓"), _words("false no n f 0 ✗")
 _NUMBER = r"[-+\u2212]?[0-9.,]*[0-9](?:[eE][-+]?[0-9]+)?"
@@ -42,7 +42,7 @@ def is_missing(cell: str) -> bool:
 
 
 def is_unsolved(cell: str) -> bool:
-    """Such as TO, N/A or >3600."""
+    """Tell whether the cell marks an unsolved run, as TO, N/A and >3600 do."""
     return _word(cell) in _UNSOLVED or is_stopped(cell) or bool(re.match(r"[>≥]=?\s*[0-9]", cell))
 
 
@@ -56,23 +56,26 @@ def is_solved(cell: str) -> bool:
 
 def truth(cell: str) -> bool | None:
     word = cell.casefold().removesuffix(".0")
-    return True if word in _YES else False if word in _NO else None
+    if word in _YES:
+        return True
+    return False if word in _NO else None
 
 
 def is_number(cell: str) -> bool:
-    """Whether it starts as one does."""
+    """Tell whether the cell starts as a number does."""
     return cell.lstrip("+-.,\u2212*_$")[:1].isdigit() and not re.search(r"[^\W\d_eE]{3}", cell)
 
 
 def holds_results(cells: Iterable[str]) -> bool:
-    """A stray word among numbers is a mistake to report, and does not make the column text."""
+    """Tell whether the cells could be a column of results."""
+    # A stray word among numbers is a mistake to report, and does not make the column text.
     distinct = {cell for cell in set(cells) if not is_missing(cell)}
     numbers, words = sum(map(is_number, distinct)), sum(map(is_unsolved, distinct))
     return bool(numbers) or words == len(distinct)
 
 
 def bare(cell: str) -> tuple[str, bool]:
-    """The number without its marks, and whether a spread or another figure stood behind it."""
-    if isinstance(cell, Exact) or len(cell) > _LONGEST or not (found := _ADORNED.fullmatch(cell)):
+    """Return the number without its marks, and whether a spread or another figure followed it."""
+    if isinstance(cell, Exact) or len(cell) > _LONGEST or not (match := _ADORNED.fullmatch(cell)):
         return cell, False
-    return found["first"], found["rest"] is not None
+    return match["first"], match["rest"] is not None
