@@ -1,1 +1,1 @@
-"""Where things are stored, and writing them safely."""
+"""This package decides where things are stored, and writes them safely."""

@@ -1,4 +1,4 @@
-"""Telling a machine's own disks from those that it shares with others."""
+"""Distinguish a machine's local disks from those that it shares with others."""
 
 import os
 import tempfile
@@ -7,7 +7,7 @@ from pathlib import Path
 
 import psutil
 
-#: Set to 1 or 0, it overrules what the file system's type says.
+#: If this environment variable is 1 or 0, it overrides what the file system's type suggests.
 SHARED_DISK = "ROSTERLAB_SHARED_DISK"
 _MARK = ".shared-disk"
 _LOCAL_TYPES = {
@@ -17,9 +17,9 @@ _LOCAL_TYPES = {
 
 
 def is_shared(path: Path) -> bool:
-    """Whether other machines may be using this disk."""
-    if (told := os.environ.get(SHARED_DISK)) in ("0", "1"):
-        return told == "1"
+    """Tell whether other machines may be using the disk that holds this path."""
+    if (override := os.environ.get(SHARED_DISK)) in ("0", "1"):
+        return override == "1"
     is_marked = any(os.access(folder / _MARK, os.F_OK) for folder in (path, *path.parents))
     return is_marked or _file_system(path.absolute()) not in _LOCAL_TYPES
 
@@ -31,7 +31,7 @@ def mark_shared(folder: Path) -> None:
 
 
 def private_disk() -> str:
-    """A folder for temporary files that no other machine uses."""
+    """Return a folder for temporary files that no other machine uses."""
     folders = [tempfile.gettempdir(), "/tmp", "/var/tmp", "/dev/shm"]
     usable = (f for f in folders if _file_system(Path(f)) in _LOCAL_TYPES and os.access(f, os.W_OK))
     return next(usable, folders[0])

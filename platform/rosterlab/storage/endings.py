@@ -17,14 +17,17 @@ _PROMISING = (
 
 
 def promised_format(path: Path) -> str | None:
-    """None for endings such as .txt and .out, which promise no particular one."""
+    """Return the format that a file's ending promises, or None for such as .txt and .out."""
     ending = path.suffix[1:].lower()
     ending = _SPELLINGS.get(ending, ending)
     return ending if ending in _PROMISING else None
 
 
 def check_ending(path: Path, form: str, possible: Sequence[str]) -> None:
-    """Refuse to write `form` under the ending of another format. The command has `possible`."""
+    """Refuse to write `form` under another format's ending.
+
+    `possible` lists the formats that the command can write.
+    """
     promised = promised_format(path)
     if promised == form or (promised is None and (form in _TEXT or path.suffix != ".txt")):
         return

@@ -1,4 +1,4 @@
-"""Writing files so that a crash leaves the old content or the new, never a part."""
+"""Write files atomically, so that a crash leaves the old content or the new, never a part."""
 
 import errno
 import json
@@ -12,7 +12,7 @@ from typing import Any
 
 @contextmanager
 def replacing(path: Path) -> Iterator[Path]:
-    """A hidden file to write, which takes the place of `path` once it is safely on disk."""
+    """Yield a hidden file to write, which replaces `path` once it is safely on disk."""
     path.parent.mkdir(parents=True, exist_ok=True)
     draft = path.with_name(f".{uuid.uuid4().hex[:12]}.draft")
     try:
@@ -37,7 +37,7 @@ def write_whole(path: Path, content: bytes | str) -> None:
 
 
 def append_lines(path: Path, rows: Iterable[Any]) -> None:
-    """A line of JSON for each row. A crash may leave half a line, which `whole_lines` drops."""
+    """Append each row as a JSON line. A crash may leave half a line, which `whole_lines` drops."""
     try:
         with path.open("a") as file:
             file.write("".join(json.dumps(row) + "\n" for row in rows))
@@ -46,7 +46,7 @@ def append_lines(path: Path, rows: Iterable[Any]) -> None:
 
 
 def whole_lines(path: Path, offset: int = 0, most: int = -1) -> bytes:
-    """Those among so many bytes from an offset, of a file that may be growing or missing."""
+    """Read the complete lines in `most` bytes from `offset`. The file may be growing or missing."""
     try:
         with path.open("rb") as file:
             file.seek(offset)

@@ -1,4 +1,4 @@
-"""Parquet files that carry their format version and checksums."""
+"""Write and read Parquet files that carry their format version and checksums."""
 
 from collections.abc import Sequence
 from pathlib import Path
@@ -14,7 +14,7 @@ _VERSION_KEY = b"rosterlab.format"
 
 
 class DamagedFileError(InputError):
-    """A stored file whose content is not what was written."""
+    """The content of a stored file is not what was written."""
 
 
 def write_parquet(path: Path, *row_groups: pa.Table) -> None:
@@ -30,7 +30,7 @@ def write_parquet(path: Path, *row_groups: pa.Table) -> None:
 def read_parquet(
     path: Path, columns: Sequence[str] | None = None, added: Sequence[pa.Field] = ()
 ) -> pa.Table:
-    """The columns that a later format has `added` are null in a file that lacks them."""
+    """Read a Parquet file. Columns that a later format has `added` are null if it lacks them."""
     try:
         with pq.ParquetFile(path, page_checksum_verification=True) as file:
             check_version(file.schema_arrow, path)
@@ -51,5 +51,6 @@ def read_parquet(
 
 
 def check_version(schema: pa.Schema, path: Path) -> None:
-    """A file that pandas has saved again has lost its version, and is taken to have the first."""
+    """Refuse a file in a format version that this release cannot read."""
+    # A file that pandas has saved again has lost its version, and is taken to have the first.
     check_format((schema.metadata or {}).get(_VERSION_KEY, b"1").decode(errors="replace"), path)

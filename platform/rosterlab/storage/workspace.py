@@ -1,4 +1,4 @@
-"""Where things are stored, what they may be called, and which format they are in."""
+"""Define where things are stored, what they may be called, and which format they are in."""
 
 import os
 import re
@@ -9,7 +9,7 @@ from rosterlab.contract.errors import InputError
 
 PathLike = str | os.PathLike[str]
 
-#: The version of every stored format: datasets, ledger parts and study folders. All
+#: This is the version of every stored format: datasets, ledger parts and study folders. All
 #: earlier versions are read too.
 FORMAT_VERSION = 2
 _NAME = re.compile(r"\w([\w .+=&,()-]{0,78}[\w)])?")
@@ -49,14 +49,14 @@ class Workspace:
 
 
 def expanded(path: PathLike) -> Path:
-    """With ~ for a home folder. Unlike Path.expanduser, it leaves ~nobody as it is."""
+    """Expand ~ to a home folder. Unlike Path.expanduser, this leaves ~nobody as it is."""
     if "\0" in str(path):
         raise InputError(f"{str(path)!r} cannot be the name of a file.")
     return Path(os.path.expanduser(path))  # noqa: PTH111
 
 
 def bundled(kind: str) -> Path:
-    """The folder of bundled `studies` or `datasets`: a checkout's own, else the wheel's."""
+    """Return the folder of bundled `studies` or `datasets`, in a checkout or else in the wheel."""
     package = Path(__file__).resolve().parents[1]
     if package.parent.name == "platform" and (package.parents[1] / "pyproject.toml").exists():
         return package.parents[1] / kind
@@ -64,7 +64,7 @@ def bundled(kind: str) -> Path:
 
 
 def checked_name(name: str, kind: str) -> str:
-    """A name that is safe as a file's or a folder's."""
+    """Return the name, or refuse it if it is not safe as the name of a file or a folder."""
     if not _NAME.fullmatch(name):
         raise InputError(
             f'"{name}" cannot name {kind}. Use up to 80 letters, digits, blanks and _ . + - = & , '
