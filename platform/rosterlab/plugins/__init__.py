@@ -1,1 +1,1 @@
-"""Finding families and solvers: by entry point, or as code beside a study."""
+"""This package finds families and solvers, by entry point or as code beside a study."""

@@ -1,4 +1,4 @@
-"""Solvers and families in Python files beside a study, named as `module:object`."""
+"""Load solvers and families, named as `module:object`, from Python files beside a study."""
 
 import importlib
 import sys
@@ -15,7 +15,7 @@ _imported: set[str] = set()
 
 
 def look_in(folder: Path) -> None:
-    """Take modules from this folder from now on, and afresh: they may have been edited."""
+    """Import from this folder from now on. Modules load afresh, since they may have changed."""
     global _folder
     for name in _imported:
         sys.modules.pop(name, None)
@@ -42,8 +42,8 @@ def load_object(reference: str) -> Any:
     if top not in _imported and top in (*sys.modules, *sys.stdlib_module_names):
         raise InputError(f'Python has a module "{top}" already. Give {top}.py another name.')
 
-    known, writes = set(sys.modules), sys.dont_write_bytecode
-    # Python takes a file of the same size and second for unchanged, so no bytecode is written.
+    loaded_before, bytecode_setting = set(sys.modules), sys.dont_write_bytecode
+    # Python's bytecode cache misses an edit that keeps the size and the second, so none is written.
     sys.dont_write_bytecode = True
     sys.path.insert(0, str(folder))
     try:
@@ -52,8 +52,8 @@ def load_object(reference: str) -> Any:
         raise InputError(f"{top}.py does not load: {type(error).__name__}: {error}") from error
     finally:
         sys.path.remove(str(folder))
-        sys.dont_write_bytecode = writes
-        _imported.update(n for n in set(sys.modules) - known if _is_local(n, folder))
+        sys.dont_write_bytecode = bytecode_setting
+        _imported.update(n for n in set(sys.modules) - loaded_before if _is_local(n, folder))
     if not hasattr(module, attribute):
         raise InputError(
             f'{name} has no "{attribute}". '
@@ -63,14 +63,15 @@ def load_object(reference: str) -> Any:
 
 
 def _is_local(name: str, folder: Path) -> bool:
-    """A virtual environment may lie in the folder too, so the name must lead to the file."""
+    """Tell whether a module was loaded from the user's own files in the folder."""
+    # A virtual environment may lie in the folder too, so the name must lead to the file.
     module, top = sys.modules[name], folder / name.partition(".")[0]
     place = getattr(module, "__file__", None) or next(iter(getattr(module, "__path__", ())), "")
     return Path(place) == top.with_suffix(".py") or Path(place).is_relative_to(top)
 
 
 def local_files(dependencies: Iterable[Dependency]) -> dict[str, bytes]:
-    """The source of all that has been loaded or may be, by its path within the folder."""
+    """Return the local source files that have been loaded or may be, by their relative paths."""
     folder = _folder or Path.cwd()
     modules = [name for name in _imported if getattr(sys.modules.get(name), "__file__", None)]
     files = {path for name in modules for path in source_files(name)[1]}

@@ -1,4 +1,4 @@
-"""Finding families and solvers by their entry points."""
+"""Find families and solvers by their entry points."""
 
 from functools import cache
 from importlib.metadata import EntryPoint, entry_points
@@ -11,7 +11,7 @@ from rosterlab.plugins.local_code import load_object
 FAMILIES = "rosterlab.families"
 #: Entry points named `family.solver` add a solver to a family of another package.
 SOLVERS = "rosterlab.solvers"
-#: The family of executables that score themselves. It has no data and no solver of its own.
+#: Executables that score themselves belong to this family. It has no data and no solvers.
 EXTERNAL = "external"
 _EXTERNAL_POINT = EntryPoint(EXTERNAL, "rosterlab.targets.instances:External", FAMILIES)
 
@@ -38,19 +38,19 @@ def family_names() -> list[str]:
 
 
 def _local(reference: str, kind: type) -> Any:
-    """A class is made into an object, and for a solver, so is a plain function."""
-    found = load_object(reference)
-    if kind is Solver and isinstance(found, FunctionType):
-        found = as_solver()(found)
-    if isinstance(found, type) and issubclass(found, kind):
+    """Load a local plug-in. A class is instantiated, and a plain function can become a solver."""
+    plugin = load_object(reference)
+    if kind is Solver and isinstance(plugin, FunctionType):
+        plugin = as_solver()(plugin)
+    if isinstance(plugin, type) and issubclass(plugin, kind):
         try:
-            found = found()
+            plugin = plugin()
         except Exception as error:
             raise InputError(f"{reference} cannot be created: {error}") from error
-    if not isinstance(found, kind):
+    if not isinstance(plugin, kind):
         raise InputError(f"{reference} is not a {kind.__name__}.")
-    found.name = reference  # type: ignore[attr-defined]
-    return found
+    plugin.name = reference  # type: ignore[attr-defined]
+    return plugin
 
 
 def find_family(name: str) -> Family:
