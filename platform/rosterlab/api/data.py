@@ -1,8 +1,8 @@
-"""Datasets: importing, generating, exporting and listing."""
+"""Import, fetch, generate, export and list datasets."""
 
 import logging
 from collections.abc import Mapping, Sequence
-from dataclasses import replace as changed
+from dataclasses import replace as with_fields
 from pathlib import Path
 from typing import Any
 
@@ -80,17 +80,17 @@ def import_data(
     ]
     if not files:
         raise InputError("Name at least one file or folder of instances.")
-    found = []
+    imported = []
     if len(files) > 1 and (
         whole := import_whole(files, settings or {}, form=format, family=family)
     ):
-        found, files = whole, []
+        imported, files = whole, []
     for path in files:
         whole = import_whole([path], settings, form=format, family=family) if settings else []
         if settings and not whole:
             raise InputError(f"{path}: its format has no settings for --set.")
-        found += whole or read_instances(path, form=format, family=family)
-    instances = with_best_known(found, known)
+        imported += whole or read_instances(path, form=format, family=family)
+    instances = with_best_known(imported, known)
     unlisted = [i.name for i in instances if i.name not in known and i.source not in known]
     if facts is not None and len(unlisted) == len(instances):
         raise InputError(
@@ -100,7 +100,9 @@ def import_data(
     if facts is not None and unlisted:
         log.warning("%s has no row for %s.", facts, ", ".join(unlisted[:10]))
     write_dataset(
-        folder, [changed(i, generated=i.generated or generated) for i in instances], replace=replace
+        folder,
+        [with_fields(i, generated=i.generated or generated) for i in instances],
+        replace=replace,
     )
     return datasets(name, workspace=workspace)
 
@@ -278,22 +280,23 @@ def datasets(name: str | None = None, *, workspace: PathLike | None = None) -> p
         return pd.DataFrame(read_index(folders[name])).astype(
             {"best_known": float, "lower_bound": float}
         )
-    rows = [
-        (
-            dataset,
-            _all(index, "family"),
-            len(index),
-            sum(row["best_known"] is not None for row in index),
-            _all(index, "origin"),
-            "workspace" if folder.parent == home.datasets else "bundled",
+    rows = []
+    for dataset, folder in folders.items():
+        index = read_index(folder)
+        rows.append(
+            (
+                dataset,
+                _distinct(index, "family"),
+                len(index),
+                sum(row["best_known"] is not None for row in index),
+                _distinct(index, "origin"),
+                "workspace" if folder.parent == home.datasets else "bundled",
+            )
         )
-        for dataset, folder in folders.items()
-        for index in [read_index(folder)]
-    ]
     return pd.DataFrame(
         rows, columns=["dataset", "family", "instances", "with_best_known", "origin", "stored"]
     )
 
 
-def _all(index: Sequence[Mapping[str, Any]], column: str) -> str:
+def _distinct(index: Sequence[Mapping[str, Any]], column: str) -> str:
     return " and ".join(sorted({row[column] for row in index}))

@@ -1,4 +1,4 @@
-"""The list of solvers and their parameters."""
+"""List the solvers and their parameters."""
 
 from typing import TYPE_CHECKING, Any
 
@@ -15,7 +15,7 @@ def solvers(family: str | None = None) -> "pd.DataFrame":
     Parameters
     ----------
     family
-        By default, all families.
+        The family whose solvers are listed. By default, all families.
 
     Returns
     -------
@@ -32,12 +32,13 @@ def solvers(family: str | None = None) -> "pd.DataFrame":
     import pandas as pd
 
     rows = []
-    for found in map(find_family, [family] if family else family_names()):
-        names = solver_names(found)
-        rows += [row for name in names for row in _rows(found, name, None)]
-        for solver in found.solvers:
-            for alias in (alias for alias in solver.aliases if alias not in names):
-                rows += _rows(found, alias, solver.name)
+    for listed in map(find_family, [family] if family else family_names()):
+        names = solver_names(listed)
+        rows += [row for name in names for row in _rows(listed, name, None)]
+        for solver in listed.solvers:
+            for alias in solver.aliases:
+                if alias not in names:
+                    rows += _rows(listed, alias, solver.name)
     return pd.DataFrame(rows, dtype=object)
 
 

@@ -1,4 +1,4 @@
-"""Single runs, and checking solution files."""
+"""Run a solver once, and check solution files."""
 
 import json
 import logging
@@ -44,7 +44,7 @@ _MEASURED = (
     "prepare_seconds",
     "iterations",
 )
-# Two solutions are clearly different if this share of their cells is.
+# Two solutions are clearly different if at least this share of their cells differs.
 _LEAST_DIFFERENCE = 0.1
 _TRIES_FOR_EACH = 3
 
@@ -114,17 +114,17 @@ def solve(
     instance
         `dataset/instance`, or a file.
     solver
-        By default the family's recommended one.
+        The solver's name. By default the family's recommended one.
     params
         Values that differ from the solver's defaults.
     seed
-        Of the random numbers.
+        The seed of the random number generator.
     budget
         When to stop. By default the solver's own stopping rule.
     iterations, seconds, stall, target
         Single limits, as in `Budget`. Each replaces that of `budget`.
     solutions
-        Run further seeds until so many solutions differ clearly. The best is returned, and the
+        Run further seeds until this many solutions differ clearly. The best is returned, and the
         others are its `alternatives`, written to `out` with -2, -3, ... added.
     out
         A CSV or xlsx file for the solution.
@@ -147,8 +147,8 @@ def solve(
     if picture is not None and promised_format(Path(picture)) not in PICTURES:
         raise InputError(f"{picture}: a picture's name must end in .png, .svg or .pdf.")
     look_in(Path())
-    found = _find(str(instance), Workspace.at(workspace), start_date)
-    family = find_family(found.family)
+    loaded = _find(str(instance), Workspace.at(workspace), start_date)
+    family = find_family(loaded.family)
     write = solution_writer(family, None if out is None else Path(out), out_format)
     name = solver or _usual_solver(family, set(params or ()))
     method = find_solver(family, name)
@@ -156,35 +156,35 @@ def solve(
         settings = method.space.resolve(params)
     except InputError as error:
         raise InputError(f"{name}: {error}") from error
-    written = {method.space[key].name: key for key in params or ()}
-    given: dict[str, Any] = {
+    spellings = {method.space[key].name: key for key in params or ()}
+    overrides: dict[str, Any] = {
         "iterations": iterations,
         "seconds": seconds,
         "stall": stall,
         "target": target,
     }
-    limits = replace(budget or Budget(), **{k: v for k, v in given.items() if v is not None})
+    limits = replace(budget or Budget(), **{k: v for k, v in overrides.items() if v is not None})
     limits = limits or method.default_budget
     if not limits.surely_ends:
         raise InputError(f"The run may never reach {limits}. Add iterations, seconds or stall.")
-    limits = limits.for_instance(found.best_known)
+    limits = limits.for_instance(loaded.best_known)
 
-    problem = found.load()
+    problem = loaded.load()
     warm_up(family, method)
     prepared = prepare(method, problem)
 
     def run(seed: int) -> Solved:
         outcome = measure(family, method, prepared, settings, seed, limits)
         if outcome.status is not Status.OK:
-            raise StudyError(f"{name} failed on {found.id}. {outcome.error}")
+            raise StudyError(f"{name} failed on {loaded.id}. {outcome.error}")
         measured = {name: getattr(outcome, name) for name in _MEASURED}
         solution = None if outcome.solution is None else json.loads(outcome.solution)
         return Solved(
-            instance=found.id,
+            instance=loaded.id,
             solver=name,
-            params={written.get(name, name): value for name, value in settings.items()},
+            params={spellings.get(name, name): value for name, value in settings.items()},
             seed=seed,
-            best_known=found.best_known,
+            best_known=loaded.best_known,
             solution=solution,
             **measured,
         )
@@ -194,7 +194,7 @@ def solve(
 
     kept = _clearly_different(run, sheet, seed, solutions) if solutions > 1 else [run(seed)]
     best, *others = (
-        replace(own, findings=_findings(family, problem, own.solution)) for own in kept
+        replace(solved, findings=_findings(family, problem, solved.solution)) for solved in kept
     )
     for number, solved in enumerate([best, *others], start=1):
         if out is not None and solved.solution is not None:
@@ -207,42 +207,47 @@ def solve(
     if picture is not None and best.solution is not None:
         from rosterlab_dashboards.figures.solution import picture_file
 
-        for drawn in family.pictures(problem, best.solution)[:1]:
+        if drawings := family.pictures(problem, best.solution):
             write_whole(
-                Path(picture), picture_file(picture_data(drawn), Path(picture).suffix[1:].lower())
+                Path(picture),
+                picture_file(picture_data(drawings[0]), Path(picture).suffix[1:].lower()),
             )
     return replace(best, alternatives=tuple(others))
 
 
 def _find(name: str, workspace: Workspace, start: date | str | None) -> Instance:
-    """The instance, with this date in its calendar."""
+    """Find the instance, and put the start date, if there is one, in its calendar."""
     if start is None:
         return find_instance(name, workspace)
     calendar = make_tables({"calendar": CALENDAR_TABLE}, calendar={"start": [start]})
     try:
-        given = Calendar.of(calendar, 1).start
+        requested = Calendar.of(calendar, 1).start
     except RowError as error:
         raise InputError(f"--start-date: {error.cause}") from error
-    instance = find_instance(name, workspace, given)
+    instance = find_instance(name, workspace, requested)
     if "calendar" not in instance.tables:
         raise InputError(f"The family {instance.family} has no roster, so it takes no start date.")
-    if (own := Calendar.of(instance.tables, 1).start) not in (None, given):
-        raise InputError(f"--start-date is {given}, but the calendar of {instance.id} has {own}.")
+    if (stored := Calendar.of(instance.tables, 1).start) not in (None, requested):
+        raise InputError(
+            f"--start-date is {requested}, but the calendar of {instance.id} has {stored}."
+        )
     return replace(instance, tables={**instance.tables, **calendar})
 
 
 def _findings(family: Family, problem: Any, solution: Any) -> tuple[str, ...]:
-    verdict = None if solution is None else family.evaluate(problem, solution)
-    causes = () if verdict and verdict.feasible else family.explain(problem, solution)
-    found = verdict.findings[: len(verdict.findings) - verdict.details] if verdict else ()
-    return (*(f"no solution can be feasible: {cause}" for cause in causes), *found)
+    evaluation = None if solution is None else family.evaluate(problem, solution)
+    causes = () if evaluation and evaluation.feasible else family.explain(problem, solution)
+    findings = (
+        evaluation.findings[: len(evaluation.findings) - evaluation.details] if evaluation else ()
+    )
+    return (*(f"no solution can be feasible: {cause}" for cause in causes), *findings)
 
 
-def _usual_solver(family: Family, given: set[str]) -> str:
-    """The recommended one, or else the first that has the parameters which are given."""
+def _usual_solver(family: Family, parameters: set[str]) -> str:
+    """Choose the recommended solver, or else the first that has all of these parameters."""
     for name in (family.recommended, *solver_names(family)):
         space = find_solver(family, name).space
-        if given <= {own for p in space for own in (p.name, *p.aliases)}:
+        if parameters <= {spelling for p in space for spelling in (p.name, *p.aliases)}:
             if name != family.recommended:
                 log.info("%s runs, since %s lacks these parameters.", name, family.recommended)
             return name
@@ -252,13 +257,17 @@ def _usual_solver(family: Family, given: set[str]) -> str:
 def _clearly_different(
     run: Callable[[int], Solved], sheet: Callable[[Solved], Sheet], first_seed: int, wanted: int
 ) -> list[Solved]:
-    """Feasible solutions, best first, or else the one best run."""
+    """Return clearly different feasible solutions, best first, or else the one best run."""
     runs: list[tuple[Solved, set[Any]]] = []
     for seed in range(first_seed, first_seed + _TRIES_FOR_EACH * wanted):
         solved = run(seed)
         runs.append((solved, _cells(sheet(solved)) if solved.feasible else set()))
         runs.sort(
-            key=lambda own: (not own[0].feasible, own[0].objective is None, own[0].objective or 0)
+            key=lambda pair: (
+                not pair[0].feasible,
+                pair[0].objective is None,
+                pair[0].objective or 0,
+            )
         )
         kept = runs[:1]
         for other, cells in runs[1:]:
@@ -272,7 +281,7 @@ def _clearly_different(
         log.warning(
             "%d runs gave only %d clearly different feasible solutions.",
             len(runs),
-            len(kept) * kept[0][0].feasible,
+            len(kept) if kept[0][0].feasible else 0,
         )
     return [solved for solved, _ in kept[:wanted]]
 
@@ -308,6 +317,6 @@ def check(
     Evaluation
         The objective, the count of breaches of each hard constraint, and findings in words.
     """
-    found = _find(str(instance), Workspace.at(workspace), start_date)
-    family, problem = find_family(found.family), found.load()
+    loaded = _find(str(instance), Workspace.at(workspace), start_date)
+    family, problem = find_family(loaded.family), loaded.load()
     return family.evaluate(problem, family.read_solution(problem, Path(solution)))
