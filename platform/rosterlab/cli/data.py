@@ -1,4 +1,4 @@
-"""The commands for datasets."""
+"""These commands fetch, import, generate, export and list datasets."""
 
 import sys
 from pathlib import Path
@@ -21,20 +21,35 @@ Name = Annotated[str, typer.Option("--name", metavar="DATASET", help="The new da
 @app.command()
 def fetch(
     sets: Annotated[
-        list[str], typer.Argument(metavar="NAME...", help="Public sets; `data list` shows them.")
+        list[str],
+        typer.Argument(
+            metavar="NAME...", help="The public sets to download. `data list` shows them."
+        ),
     ],
     mirror: Annotated[
         str | None,
-        typer.Option(metavar="URL-or-DIR", help="Get the files here, not at their own addresses."),
+        typer.Option(
+            metavar="URL-or-DIR",
+            help="Get the files from this server or folder, not their own addresses.",
+        ),
     ] = None,
     only: Annotated[
-        str | None, typer.Option(metavar="PATTERN", help="Only instances of such names.")
+        str | None,
+        typer.Option(
+            metavar="PATTERN", help="Fetch only the instances whose names match this pattern."
+        ),
     ] = None,
     keep: Annotated[
-        Path | None, typer.Option(metavar="DIR", help="Leave the original files here, as a mirror.")
+        Path | None,
+        typer.Option(
+            metavar="DIR", help="Keep the original files in this folder, for use as a mirror."
+        ),
     ] = None,
     name: Annotated[
-        str | None, typer.Option(metavar="DATASET", help="By default, the set's own name.")
+        str | None,
+        typer.Option(
+            metavar="DATASET", help="The new dataset's name. By default, the public set's."
+        ),
     ] = None,
     replace: Replace = False,
     workspace: WorkspaceOption = None,
@@ -47,26 +62,35 @@ def fetch(
 
     if name and sets[1:]:
         raise rosterlab.InputError("--name names one dataset, but several sets are given.")
-    for public in [find_public_set(own).name for own in sets]:
+    for public in [find_public_set(requested).name for requested in sets]:
         if not replace and (name or public) in dataset_folders(Workspace.at(workspace)):
             print(f"{name or public} is here already. --replace fetches it again.", file=sys.stderr)
             continue
         options: dict[str, Any] = {"name": name, "only": only, "mirror": mirror, "keep": keep}
-        made = rosterlab.fetch_data(public, replace=replace, workspace=workspace, **options)
-        emit(made.drop(columns="source"))
+        table = rosterlab.fetch_data(public, replace=replace, workspace=workspace, **options)
+        emit(table.drop(columns="source"))
 
 
 @app.command("import")
 def import_(
-    paths: Annotated[list[Path], typer.Argument(metavar="PATH...", help="Files or folders.")],
+    paths: Annotated[
+        list[Path], typer.Argument(metavar="PATH...", help="The files or folders of instances.")
+    ],
     name: Name,
     best_known: Annotated[
         Path | None,
-        typer.Option(metavar="FILE", help="A table of instance, best_known and lower_bound."),
+        typer.Option(
+            metavar="FILE",
+            help="A table with the columns instance, best_known and maybe lower_bound.",
+        ),
     ] = None,
     form: Annotated[
         str | None,
-        typer.Option("--format", metavar="F", help="By default, recognised from the content."),
+        typer.Option(
+            "--format",
+            metavar="F",
+            help="The files' format. By default, it is recognised from the content.",
+        ),
     ] = None,
     settings: Settings = None,
     generated: Annotated[
@@ -74,7 +98,10 @@ def import_(
     ] = False,
     family: Annotated[
         str | None,
-        typer.Option(metavar="F", help="Where several read these files: bdsp, for a GTFS feed."),
+        typer.Option(
+            metavar="F",
+            help="The family, where several can read the files, such as bdsp for a GTFS feed.",
+        ),
     ] = None,
     replace: Replace = False,
     workspace: WorkspaceOption = None,
@@ -99,10 +126,12 @@ def import_(
 
 @app.command()
 def generate(
-    family: Annotated[str, typer.Argument(metavar="FAMILY")],
+    family: Annotated[
+        str, typer.Argument(metavar="FAMILY", help="The family whose generator is used.")
+    ],
     name: Name,
-    count: Annotated[int, typer.Option(metavar="N", help="How many instances.")] = 10,
-    seed: Annotated[int, typer.Option(metavar="N")] = 1,
+    count: Annotated[int, typer.Option(metavar="N", help="The number of instances.")] = 10,
+    seed: Annotated[int, typer.Option(metavar="N", help="The generator's random seed.")] = 1,
     settings: Settings = None,
     replace: Replace = False,
     workspace: WorkspaceOption = None,
@@ -110,7 +139,7 @@ def generate(
     """Make a dataset of random instances."""
     from rosterlab.cli.output import emit
 
-    made = rosterlab.generate_data(
+    table = rosterlab.generate_data(
         family,
         name=name,
         count=count,
@@ -119,19 +148,21 @@ def generate(
         replace=replace,
         workspace=workspace,
     )
-    emit(made.drop(columns="source"))
+    emit(table.drop(columns="source"))
 
 
 @app.command()
 def export(
     instances: Annotated[
-        str, typer.Argument(metavar="DATASET", help="A dataset, or dataset/pattern.")
+        str, typer.Argument(metavar="DATASET", help="The dataset to export, or dataset/pattern.")
     ],
-    out: Annotated[Path, typer.Option(metavar="DIR", help="A new or empty folder.")],
+    out: Annotated[Path, typer.Option(metavar="DIR", help="Write into this new or empty folder.")],
     form: Annotated[
         str,
         typer.Option(
-            "--format", metavar="F", help="csv, xlsx, parquet, or a text format of the family."
+            "--format",
+            metavar="F",
+            help="The format: csv, xlsx, parquet, or a text format of the family.",
         ),
     ] = "csv",
     workspace: WorkspaceOption = None,
@@ -144,7 +175,7 @@ def export(
 @app.command("list")
 def list_(
     name: Annotated[
-        str | None, typer.Argument(metavar="[DATASET]", help="List this one's instances.")
+        str | None, typer.Argument(metavar="[DATASET]", help="List the instances of this dataset.")
     ] = None,
     form: Format = None,
     workspace: WorkspaceOption = None,
@@ -159,9 +190,10 @@ def list_(
     if name is None:
         table.attrs["notes"] = [
             *(
-                f"`rosterlab data fetch {own.name}` downloads {own.content} (family {own.family})."
-                for own in public_sets().values()
-                if own.name not in set(table["dataset"])
+                f"`rosterlab data fetch {public.name}` downloads {public.content} "
+                f"(family {public.family})."
+                for public in public_sets().values()
+                if public.name not in set(table["dataset"])
             ),
             f"Published results for `compare`: {', '.join(published_tables())}.",
         ]

@@ -1,4 +1,4 @@
-"""The commands for single runs, solution files and the list of solvers."""
+"""These commands run a solver once, check solution files and list the solvers."""
 
 import json
 import signal
@@ -21,23 +21,32 @@ from rosterlab.cli.options import (
 
 _MOST_FINDINGS = 50
 StartDate = Annotated[
-    str | None, typer.Option(metavar="DATE", help="A roster's first day, a Monday: show dates.")
+    str | None,
+    typer.Option(
+        metavar="DATE", help="The Monday on which the roster starts. Days are then shown as dates."
+    ),
 ]
 
 
 def solve(
     instance: InstanceName,
     solver: Annotated[
-        str | None, typer.Option(metavar="S", help="By default, the family's recommended one.")
+        str | None,
+        typer.Option(
+            metavar="S", help="The solver to run. By default, the family's recommended one."
+        ),
     ] = None,
     settings: Settings = None,
-    seed: Annotated[int, typer.Option(metavar="N")] = 1,
-    iterations: Annotated[int | None, typer.Option(metavar="N")] = None,
+    seed: Annotated[int, typer.Option(metavar="N", help="The solver's random seed.")] = 1,
+    iterations: Annotated[
+        int | None, typer.Option(metavar="N", help="Stop after this many iterations.")
+    ] = None,
     seconds: Annotated[
-        float | None, typer.Option(metavar="T", help="CPU seconds of search.")
+        float | None, typer.Option(metavar="T", help="Stop after this many CPU seconds of search.")
     ] = None,
     stall: Annotated[
-        int | None, typer.Option(metavar="N", help="Iterations without improvement.")
+        int | None,
+        typer.Option(metavar="N", help="Stop after this many iterations without improvement."),
     ] = None,
     target: Annotated[
         float | None, typer.Option(metavar="X", help="Stop at this objective.")
@@ -45,7 +54,8 @@ def solve(
     solutions: Annotated[
         int,
         typer.Option(
-            metavar="N", help="Find N clearly different ones, each with the whole budget."
+            metavar="N",
+            help="Find this many clearly different solutions, each with the whole budget.",
         ),
     ] = 1,
     out: Annotated[
@@ -53,7 +63,10 @@ def solve(
     ] = None,
     out_format: Annotated[
         str | None,
-        typer.Option(metavar="F", help="table, or official: as the family's benchmark wants it."),
+        typer.Option(
+            metavar="F",
+            help="The format of --out: table, or official for that of the family's benchmark.",
+        ),
     ] = None,
     picture: Annotated[
         Path | None, typer.Option(metavar="FILE", help="Draw the solution, as PNG, SVG or PDF.")
@@ -64,7 +77,7 @@ def solve(
 ) -> None:
     """Run one solver once, in this process."""
     # Python would not notice Ctrl-C before the compiled search ends.
-    before = signal.signal(signal.SIGINT, signal.SIG_DFL)
+    previous_handler = signal.signal(signal.SIGINT, signal.SIG_DFL)
     try:
         run = rosterlab.solve(
             instance,
@@ -83,7 +96,7 @@ def solve(
             workspace=workspace,
         )
     finally:
-        signal.signal(signal.SIGINT, before)
+        signal.signal(signal.SIGINT, previous_handler)
     if as_json:
         print(json.dumps(_facts(run), indent=2))
     elif run.objective is not None:
@@ -110,43 +123,48 @@ def _listed(figures: Mapping[str, float | None]) -> str:
 def _describe(run: "rosterlab.Solved") -> str:
     broken = _listed({rule: count for rule, count in run.violations.items() if count})
     scale = {"objective": run.objective, "best known": run.best_known, "lower bound": run.bound}
+    unit = "iteration" if run.iterations == 1 else "iterations"
     lines = [
         f"{run.solver} on {run.instance}, seed {run.seed}: {_listed(scale)}",
         f"infeasible: {broken}" if broken else "feasible",
         _listed(run.figures),
-        f"{run.iterations:,} iteration{'s' * (run.iterations != 1)} in {run.seconds:.3f} s, after "
+        f"{run.iterations:,} {unit} in {run.seconds:.3f} s, after "
         f"{run.prepare_seconds:.3f} s of preparation",
     ]
-    return "\n".join([*filter(None, lines), *_first(run.findings)])
+    return "\n".join([*filter(None, lines), *_findings_paragraph(run.findings)])
 
 
-def _first(findings: Sequence[str]) -> list[str]:
-    """A paragraph of its own."""
+def _findings_paragraph(findings: Sequence[str]) -> list[str]:
+    """Return the first findings as the lines of a new paragraph."""
     more = len(findings) - _MOST_FINDINGS
-    rest = [f"and {more:,} more, which --json lists"] * (more > 0)
+    rest = [f"and {more:,} more, which --json lists"] if more > 0 else []
     return ["", *findings[:_MOST_FINDINGS], *rest] if findings else []
 
 
 def check(
     instance: InstanceName,
     solution: Annotated[
-        Path, typer.Argument(metavar="SOLUTION", help="A table, or official files.")
+        Path,
+        typer.Argument(
+            metavar="SOLUTION",
+            help="The solution, as a table or in the benchmark's official files.",
+        ),
     ],
     start_date: StartDate = None,
     as_json: Json = False,
     workspace: WorkspaceOption = None,
 ) -> None:
     """Score a solution, constraint by constraint. Exits with 1 if it is infeasible."""
-    verdict = rosterlab.check(instance, solution, start_date=start_date, workspace=workspace)
-    violations, findings = dict(verdict.violations), list(verdict.findings)
+    evaluation = rosterlab.check(instance, solution, start_date=start_date, workspace=workspace)
+    violations, findings = dict(evaluation.violations), list(evaluation.findings)
     if as_json:
-        facts = {"objective": verdict.objective, "feasible": verdict.feasible}
+        facts = {"objective": evaluation.objective, "feasible": evaluation.feasible}
         print(
             json.dumps(
                 facts
                 | {
                     "violations": violations,
-                    "figures": dict(verdict.figures),
+                    "figures": dict(evaluation.figures),
                     "findings": findings,
                 },
                 indent=2,
@@ -154,21 +172,21 @@ def check(
         )
     else:
         print(
-            f"objective {verdict.objective:.10g}, "
-            f"{'feasible' if verdict.feasible else 'infeasible'}"
+            f"objective {evaluation.objective:.10g}, "
+            f"{'feasible' if evaluation.feasible else 'infeasible'}"
         )
         for rule, count in violations.items():
             print(f"  {rule}: {f'{count} broken' if count else 'kept'}")
-        if verdict.figures:
-            print(f"  {_listed(verdict.figures)}")
-        for line in _first(findings):
+        if evaluation.figures:
+            print(f"  {_listed(evaluation.figures)}")
+        for line in _findings_paragraph(findings):
             print(line)
-    raise typer.Exit(0 if verdict.feasible else 1)
+    raise typer.Exit(0 if evaluation.feasible else 1)
 
 
 def solvers(
     family: Annotated[
-        str | None, typer.Argument(metavar="[FAMILY]", help="By default, all.")
+        str | None, typer.Argument(metavar="[FAMILY]", help="List only this family's solvers.")
     ] = None,
     form: Format = None,
     workspace: WorkspaceOption = None,
