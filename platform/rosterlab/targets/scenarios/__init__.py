@@ -1,1 +1,1 @@
-"""The files of irace and SMAC: scenarios, search spaces and lists of instances."""
+"""This package reads the scenarios, search spaces and instance lists of irace and SMAC."""

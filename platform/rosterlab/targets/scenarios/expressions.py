@@ -1,4 +1,4 @@
-"""The part of R in which irace's conditions and bounds are written. Nothing is ever executed."""
+"""Interpret the subset of R that irace's conditions and bounds use. Nothing is run as code."""
 
 import math
 import operator
@@ -24,7 +24,7 @@ _CONSTANTS = {
     "NULL": None,
     "Inf": math.inf,
 }
-# How tightly each operator binds, as in R.
+# The operators have the same precedence as in R. A higher number binds more tightly.
 _BINDING = {
     "|": 1,
     "&": 2,
@@ -83,7 +83,7 @@ _VALUE, _NAME = "value", "name"
 
 
 class Expression(NamedTuple):
-    """An operator or a function with its operands; or a value or a name, which has one."""
+    """An expression is an operator or a function with its operands, or a value or a name."""
 
     head: str
     operands: tuple[Any, ...]
@@ -94,22 +94,24 @@ class Expression(NamedTuple):
         return set().union(*(operand.names() for operand in self.operands))
 
     def among(self, parameters: Collection[str], *, several: bool = False) -> "Expression":
-        """With T and F read as parameters if there are such, and with vectors checked."""
+        """Read T and F as parameters if any have these names, and refuse misplaced vectors."""
         if self.head in (_VALUE, _NAME):
             hidden = self.operands[-1] in ("T", "F") and self.operands[-1] in parameters
             return variable(self.operands[1]) if hidden and len(self.operands) > 1 else self
         if (self.head == ":" or (self.head == "c" and len(self.operands) != 1)) and not several:
             raise InputError("several values can stand only after %in%, or in min and max.")
-        takes = self.head in ("c", "min", "max")
+        takes_vectors = self.head in ("c", "min", "max")
         operands = tuple(
-            operand.among(parameters, several=takes or (at == 1 and self.head.endswith("in%")))
+            operand.among(
+                parameters, several=takes_vectors or (at == 1 and self.head.endswith("in%"))
+            )
             for at, operand in enumerate(self.operands)
         )
         alone = self.head == "c" and not several
         return operands[0] if alone else Expression(self.head, operands)
 
     def value(self, params: Mapping[str, Any]) -> Any:
-        """An inactive parameter is None, which spreads as R's NA does."""
+        """Evaluate the expression. An inactive parameter is None, which propagates like R's NA."""
         if self.head in (_VALUE, _NAME):
             return params.get(self.operands[0]) if self.head == _NAME else self.operands[0]
         return _apply(self.head, [operand.value(params) for operand in self.operands])
@@ -131,7 +133,7 @@ def _number(value: Any) -> float | None:
 
 
 def _compare(sign: str, a: Any, b: Any) -> bool:
-    """Choices are text, but are compared as numbers where both sides are such."""
+    """Compare two values. Choices are text, but are compared as numbers if both sides are."""
     left, right = _number(a), _number(b)
     if left is not None and right is not None:
         return bool(_COMPARISONS[sign](left, right))
@@ -141,7 +143,7 @@ def _compare(sign: str, a: Any, b: Any) -> bool:
 
 
 def _matches(value: Any, item: Any) -> bool:
-    """A sequence a:b stays a range, however long it is."""
+    """Tell whether the value matches the item. A sequence a:b stays a range, however long it is."""
     if not isinstance(item, range):
         return _compare("==", value, item)
     number = _number(value)
@@ -158,19 +160,21 @@ def _apply(head: str, values: list[Any]) -> Any:
     if head in ("&", "|"):
         deciding = head == "|"
         known = [bool(value) for value in values if value is not None]
-        return deciding if deciding in known else None if None in values else not deciding
+        if deciding in known:
+            return deciding
+        return None if None in values else not deciding
     if head in ("%in%", "%!in%"):
         among = [item for item in _apply("c", values[1:]) if item is not None]
-        return (values[0] is not None and any(_matches(values[0], v) for v in among)) == (
-            head == "%in%"
-        )
+        is_member = values[0] is not None and any(_matches(values[0], v) for v in among)
+        return is_member if head == "%in%" else not is_member
     if head in ("min", "max"):
         items = _apply("c", values)
         values = [end for v in items for end in ((v[0], v[-1]) if isinstance(v, range) else (v,))]
     if None in values:
         return None
     if head == "Sys.getenv":
-        return os.environ.get(str(values[0]), [*values, ""][1]) if values else None
+        default = values[1] if len(values) > 1 else ""
+        return os.environ.get(str(values[0]), default) if values else None
     if head in _JOINS:
         text = _JOINS[head].join(f"{v:.15g}" if isinstance(v, float) else str(v) for v in values)
         several = any(isinstance(value, list) for value in values)
@@ -209,10 +213,10 @@ class _Parser:
         return expression
 
     def _take(self, sign: str) -> bool:
-        found = self._tokens[-1][1] == sign and self._tokens[-1][0] in ("sign", "end")
-        if found and len(self._tokens) > 1:
+        is_next = self._tokens[-1][1] == sign and self._tokens[-1][0] in ("sign", "end")
+        if is_next and len(self._tokens) > 1:
             self._tokens.pop()
-        return found
+        return is_next
 
     def _expect(self, sign: str) -> None:
         if not self._take(sign):
@@ -224,9 +228,9 @@ class _Parser:
         left = self._operand(depth)
         while self._tokens[-1][0] == "sign" and _BINDING.get(self._tokens[-1][1], 0) > above:
             sign = self._tokens.pop()[1]
-            left = Expression(
-                sign, (left, self._expression(_BINDING[sign] - (sign == "^"), depth + 1))
-            )
+            # Only ^ is right-associative.
+            binding = _BINDING[sign] - 1 if sign == "^" else _BINDING[sign]
+            left = Expression(sign, (left, self._expression(binding, depth + 1)))
         return left
 
     def _operand(self, depth: int) -> Expression:

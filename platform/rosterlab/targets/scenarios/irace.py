@@ -1,4 +1,4 @@
-"""irace's files of parameters, forbidden expressions and initial configurations."""
+"""Read irace's files of parameters, forbidden expressions and initial configurations."""
 
 import logging
 import re
@@ -17,7 +17,7 @@ _WORD = re.compile(rf"{QUOTED}|\S+")
 
 
 def read_parameters(path: Path, digits: int) -> ScenarioSpace:
-    """The file may have the sections [forbidden] and [global] of irace 4."""
+    """Read a parameter file, which may have the sections [forbidden] and [global] of irace 4."""
     declared, forbidden, section = [], [], ""
     for number, line in read_lines(path):
         with on_line(path, number):
@@ -46,7 +46,10 @@ def _declaration(number: int, line: str) -> Declared:
     name, switch, kind, scale = head.groups()
     values, depth = [""], 0
     for piece in _PIECE.finditer(line, head.end()):
-        depth += (piece[0] == "(") - (piece[0] == ")")
+        if piece[0] == "(":
+            depth += 1
+        elif piece[0] == ")":
+            depth -= 1
         if depth < 0:
             break
         if piece[0] == "," and not depth:
@@ -85,7 +88,7 @@ def read_forbidden(path: Path, space: ScenarioSpace) -> None:
 
 
 def read_configurations(path: Path, space: ScenarioSpace) -> list[Params]:
-    """A header, and a line for each configuration. NA marks an inactive parameter."""
+    """Read a header, and then a line for each configuration. NA marks an inactive parameter."""
     lines = [(number, _WORD.findall(line)) for number, line in read_lines(path)]
     header = [unquoted(word) for word in lines[0][1]] if lines else []
     configurations = []
@@ -97,11 +100,11 @@ def read_configurations(path: Path, space: ScenarioSpace) -> list[Params]:
                     f"there are {len(words)} values, but the header has {len(header)} names."
                 )
             named = zip(header, words[-len(header) :], strict=True)
-            given = space.from_text(
+            stated = space.from_text(
                 {n: unquoted(w) for n, w in named if n != ".ID." and not _is_absent(n, w, space)}
             )
-            params = space.resolve(given)
-            for name in params.keys() - given.keys():
+            params = space.resolve(stated)
+            for name in params.keys() - stated.keys():
                 if len(space.declared[name].choices) != 1:
                     raise InputError(f"{name} is active in this configuration, but has no value.")
             if space.forbids(params):
@@ -112,7 +115,7 @@ def read_configurations(path: Path, space: ScenarioSpace) -> list[Params]:
 
 
 def _is_absent(name: str, word: str, space: ScenarioSpace) -> bool:
-    """R reads an empty text as NA, unless the parameter can have it as its value."""
+    """Tell whether a word is NA. Empty text is too, as in R, unless it is one of the choices."""
     choices = space.declared[name].choices if name in space.declared else ()
     return word in ("NA", "<NA>") or (
         unquoted(word) in ("", "NA") and unquoted(word) not in choices

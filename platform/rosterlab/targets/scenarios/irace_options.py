@@ -1,4 +1,4 @@
-"""Every option of irace 3.5 and 4, and what becomes of it here."""
+"""List every option of irace 3.5 and 4, by whether it is honoured, ignored or refused."""
 
 from typing import Any, NamedTuple
 
@@ -47,7 +47,7 @@ HONOURED = {
     "boundDigits": Option("--bound-digits", NUMBER, 0),
     "boundPar": Option("--bound-par", NUMBER, 1),
 }
-#: They steer irace's own races, or its logs, and have flags like the others.
+#: These options steer irace's own races, or its logs, and have flags like the others.
 HARMLESS = {
     "scenarioFile": None,
     "logFile": "--log-file",
@@ -80,7 +80,7 @@ HARMLESS = {
     "targetRunnerData": None,
 }
 _SUBMITS = "Let the runner start the solver itself, and spread the runs with `run --address`."
-#: Unless they are empty or 0, with what to do instead.
+#: These options are refused unless they are empty or 0. Each text says what to do instead.
 REFUSED = {
     "batchmode": _SUBMITS,
     "targetRunnerParallel": _SUBMITS,
@@ -88,7 +88,7 @@ REFUSED = {
     "forbiddenExps": "Put the expressions in a forbiddenFile.",
     "initConfigurations": "Put the configurations in a configurationsFile.",
     "parameters": "Put the parameters in a parameterFile.",
-    # Of irace 1, whose runners had other arguments.
+    # The rest are options of irace 1, whose runners had other arguments.
     "hookRun": "Use targetRunner, which gets the arguments of irace 2 and later.",
     "hookEvaluate": "Use targetEvaluator, which gets the arguments of irace 2 and later.",
     "instanceDir": "It is called trainInstancesDir since irace 2.",

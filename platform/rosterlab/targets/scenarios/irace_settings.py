@@ -1,4 +1,4 @@
-"""The values in irace's scenario file. Constants are worked out, and nothing is run as R."""
+"""Read the values in irace's scenario file. Constants are evaluated, and nothing is run as R."""
 
 import logging
 import os
@@ -33,17 +33,17 @@ _KNOWN = (*HONOURED, *HARMLESS, *REFUSED)
 
 
 def read_settings(path: Path, overrides: Mapping[str, Any]) -> dict[str, Any]:
-    """Those that are given. One that is NA, or that has no effect here, is None."""
+    """Read the options that are set. One that is NA, or that has no effect here, is None."""
     settings: dict[str, Any] = {}
     variables: dict[str, Any] = {}
-    own, used = dict[str, int](), set[str]()
+    variable_lines, used = dict[str, int](), set[str]()
     for number, statement in _statements(read_lines(path)):
         with on_line(path, number):
             if (assignment := _ASSIGNMENT.fullmatch(statement)) is None:
                 raise InputError(f"expected name = value. {_NEVER_RUN}")
             key, text = assignment.groups()
             if key not in _KNOWN and not key.startswith("."):
-                own[key] = number
+                variable_lines[key] = number
             try:
                 variables[key], names = _evaluate(text, variables)
             except InputError as error:
@@ -55,9 +55,9 @@ def read_settings(path: Path, overrides: Mapping[str, Any]) -> dict[str, Any]:
                 used, value = used | names, variables[key]
             if key in _KNOWN:
                 settings[key] = _checked(key, value)
-    unused = [key for key in own if key not in used]
+    unused = [key for key in variable_lines if key not in used]
     for key in unused:
-        with on_line(path, own[key]):
+        with on_line(path, variable_lines[key]):
             refuse_if_misspelt(key, _KNOWN)
     if unused:
         log.warning(
@@ -73,12 +73,15 @@ def refuse_if_misspelt(key: str, known: Iterable[str]) -> None:
 
 
 def _statements(lines: list[tuple[int, str]]) -> Iterator[tuple[int, str]]:
-    """One may go on over several lines, and a line may hold several."""
+    """Yield each statement. One may span several lines, and a line may hold several."""
     parts: list[str] = []
     first = depth = 0
     for number, line in lines:
         for piece in (*_PIECE.findall(line), "\n"):
-            depth += (piece in "({") - (piece in ")}")
+            if piece in "({":
+                depth += 1
+            elif piece in ")}":
+                depth -= 1
             goes_on = piece == "\n" and "".join(parts[-1:]).rstrip().endswith(tuple("=-+*/"))
             if piece in (";", "\n") and depth <= 0 and not goes_on:
                 if text := "".join(parts).strip():
@@ -93,8 +96,8 @@ def _statements(lines: list[tuple[int, str]]) -> Iterator[tuple[int, str]]:
 
 def _evaluate(text: str, variables: Mapping[str, Any]) -> tuple[Any, set[str]]:
     expression = parse(_CORES.sub(str(os.cpu_count() or 1), text).replace("getwd()", '"."'))
-    for name in sorted(expression.names() - variables.keys()):
-        raise InputError(f'"{name}" has no value; text needs quotes.')
+    if undefined := expression.names() - variables.keys():
+        raise InputError(f'"{min(undefined)}" has no value; text needs quotes.')
     value = expression.value(variables)
     if value is None and expression.head != "value" and not expression.names():
         raise InputError("it comes to no value.")
@@ -108,7 +111,7 @@ def _not_constant(key: str, text: str, error: InputError) -> str:
 
 
 def _overriding(name: str, value: Any) -> tuple[str, Any]:
-    """From the command line, where paths start at the working folder."""
+    """Check an option from the command line, where paths are relative to the working folder."""
     key = FLAGS.get(name, name)
     if key not in _KNOWN:
         hint = suggest(name, FLAGS if name.startswith("-") else _KNOWN)

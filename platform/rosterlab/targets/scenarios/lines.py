@@ -1,4 +1,4 @@
-"""The lines of irace's and SMAC's files, and errors that name them."""
+"""Read the lines of irace's and SMAC's files, and name them in errors."""
 
 import re
 from contextlib import AbstractContextManager
@@ -8,12 +8,12 @@ from rosterlab.contract.errors import at_place
 from rosterlab.io.text import read_settings_text
 
 QUOTED = r""""(?:[^"\\]|\\.)*"|'(?:[^'\\]|\\.)*'"""
-# An escaped quotation mark opens nothing. Each would else be followed to the end of the line.
+# An escaped quotation mark opens nothing. Otherwise each would be scanned to the end of the line.
 _BEFORE_COMMENT = re.compile(rf"""(?:{QUOTED}|\\["']|[^#])*+""")
 
 
 def read_lines(path: Path) -> list[tuple[int, str]]:
-    """The numbered lines that say something, without their comments."""
+    """Return the lines that are not empty, with their numbers and without their comments."""
     lines = (_BEFORE_COMMENT.match(line) for line in read_settings_text(path).split("\n"))
     return [
         (n, text) for n, line in enumerate(lines, start=1) if line and (text := line[0].strip())

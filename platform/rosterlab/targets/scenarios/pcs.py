@@ -1,4 +1,4 @@
-"""SMAC's parameter files, in the old syntax and the new. A switch is `-name value`."""
+"""Read SMAC's parameter files, in the old syntax and the new. A switch is `-name value`."""
 
 import re
 from contextlib import suppress
@@ -47,8 +47,8 @@ def read_pcs(path: Path) -> ScenarioSpace:
 
 
 def _declaration(number: int, line: str) -> Declared | None:
-    if found := _CHOICE.fullmatch(line):
-        name, kind, values, default = found.groups()
+    if match := _CHOICE.fullmatch(line):
+        name, kind, values, default = match.groups()
         choices = [value.strip() for value in values.split(",")]
         return Declared(
             name=name,
@@ -58,15 +58,15 @@ def _declaration(number: int, line: str) -> Declared | None:
             choices=choices,
             default=default.strip(),
         )
-    if found := _RANGE.fullmatch(line):
-        name, kind, low, high, default, flags = found.groups("")
-        whole = kind == "integer" or flags in ("i", "il", "li")
+    if match := _RANGE.fullmatch(line):
+        name, kind, low, high, default, flags = match.groups("")
+        is_integer = kind == "integer" or flags in ("i", "il", "li")
         bounds = [constant(low.strip()), constant(high.strip())]
         return Declared(
             name=name,
             line=number,
             switch=f"-{name} ",
-            kind="i" if whole else "r",
+            kind="i" if is_integer else "r",
             bounds=bounds,
             log="l" in flags,
             default=default.strip(),
@@ -75,12 +75,12 @@ def _declaration(number: int, line: str) -> Declared | None:
 
 
 def _forbidden(text: str, declared: dict[str, Declared]) -> Expression:
-    """Values that may not go together, or in the newer syntax a comparison such as a > 2 * b."""
+    """Parse a forbidden combination of values, or in the newer syntax one such as a > 2 * b."""
     if re.search("[<>]|[!=]=", text):
         with suppress(InputError):
-            if (expression := parse(text).among(declared)).names() <= declared.keys() and not any(
-                declared[name].choices for name in expression.names()
-            ):
+            expression = parse(text).among(declared)
+            names = expression.names()
+            if names <= declared.keys() and not any(declared[name].choices for name in names):
                 return expression
     return _condition(text.replace(",", "&&"), declared)
 
@@ -99,10 +99,10 @@ def _condition(text: str, declared: dict[str, Declared]) -> Expression:
 
 
 def _clause(text: str, declared: dict[str, Declared]) -> Expression:
-    found = _CLAUSE.fullmatch(text)
-    if found is None or found[1] not in declared:
+    match = _CLAUSE.fullmatch(text)
+    if match is None or match[1] not in declared:
         raise InputError(f'"{text}" does not compare a declared parameter with a value.')
-    name, listed, sign, value = found.groups()
+    name, listed, sign, value = match.groups()
     choices = declared[name].choices
     values = [part.strip() for part in listed.split(",")] if sign is None else [value]
     if choices and not set(values) <= set(choices):

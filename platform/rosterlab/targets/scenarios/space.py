@@ -1,4 +1,4 @@
-"""A parameter space with irace's conditions, dependent bounds and forbidden settings."""
+"""A scenario's parameter space has irace's conditions, dependent bounds and forbidden settings."""
 
 import itertools
 import math
@@ -26,7 +26,7 @@ _MOST_PARAMETERS = 1000
 
 @dataclass(kw_only=True)
 class Declared:
-    """One parameter as a file declares it. `kind` is irace's letter: c, o, i or r."""
+    """This is one parameter as a file declares it. `kind` is irace's letter: c, o, i or r."""
 
     name: str
     line: int
@@ -46,7 +46,7 @@ class ScenarioSpace(Space):
     def __init__(self, path: Path, declared: Sequence[Declared], digits: int | None) -> None:
         if not 1 <= len(declared) <= _MOST_PARAMETERS:
             raise InputError(f"{path}: there must be from 1 to {_MOST_PARAMETERS:,} parameters.")
-        #: In the file's order, which is that of the command line.
+        #: The parameters keep the file's order, which is also their order on the command line.
         self.declared: dict[str, Declared] = {}
         self.forbidden: list[Expression] = []
         self.forbidden_in = path
@@ -74,7 +74,8 @@ class ScenarioSpace(Space):
         super().__init__(*parameters.values())
 
     def check_names(self, names: set[str]) -> None:
-        for name in sorted(names - self.declared.keys()):
+        if unknown := names - self.declared.keys():
+            name = min(unknown)
             raise InputError(f'there is no parameter "{name}". {suggest(name, self.declared)}')
 
     def domain(self, parameter: Parameter, earlier: Params) -> Parameter | None:
@@ -105,10 +106,10 @@ class ScenarioSpace(Space):
     def rules(self) -> str:
         return repr([[(d.bounds, d.conditions) for d in self.declared.values()], self.forbidden])
 
-    def from_text(self, given: Mapping[str, str]) -> Params:
-        """Values as a file has them."""
-        self.check_names(set(given))
-        return {name: typed(self[name], text) for name, text in given.items()}
+    def from_text(self, texts: Mapping[str, str]) -> Params:
+        """Convert values from their text in a file to their parameters' types."""
+        self.check_names(set(texts))
+        return {name: typed(self[name], text) for name, text in texts.items()}
 
 
 def typed(parameter: Parameter, text: str) -> Any:
@@ -162,7 +163,7 @@ def _parameter(item: Declared, earlier: Mapping[str, Parameter], digits: int | N
 
 
 def _extremes(bound: Expression, earlier: Mapping[str, Parameter]) -> list[float]:
-    """The bound's values where the parameters that it depends on are at their ends."""
+    """Evaluate the bound with the parameters that it depends on at the ends of their ranges."""
     names = sorted(bound.names())
     ends = [
         p.choices if isinstance(p, Categorical) else (p.low, p.high)
