@@ -1,4 +1,4 @@
-"""When a run ends."""
+"""A budget says when a run ends."""
 
 import math
 from dataclasses import asdict, dataclass, replace
@@ -18,11 +18,11 @@ class Budget:
     Attributes
     ----------
     iterations : int or None
-        The most iterations. Each solver defines what an iteration is.
+        The maximum number of iterations. Each solver defines what an iteration is.
     seconds : float or None
-        The most CPU time.
+        The maximum CPU time.
     stall : int or None
-        The most iterations in a row without improvement.
+        The maximum number of iterations in a row without improvement.
     stop_at_best_known : bool
         Whether to stop at the instance's best-known value. A solver never sees it: the platform
         turns it into `target`.

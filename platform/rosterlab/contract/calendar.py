@@ -1,4 +1,4 @@
-"""The days of a roster: their numbers, their dates, and the ways in which people write them."""
+"""Number the days of a roster, name them, and parse the ways in which people write them."""
 
 import re
 from collections.abc import Callable
@@ -29,9 +29,9 @@ _DATE = re.compile(
     r"|[0-9]{1,2}([-/.])[0-9]{1,2}\2[0-9]{4}"
     rf"|(?:[0-9]{{1,2}}(?:st|nd|rd|th)? {_MONTH}|{_MONTH} [0-9]{{1,2}}),? [0-9]{{4}})(?![0-9])"
 )
-# A stroke after a digit parts no list: 8/12 may be a date.
+# A slash after a digit does not separate a list, since 8/12 may be a date.
 _TO, _AND = r"\s*[-\u2013\u2014]\s*|\s+(?:to|through|thru|until)\s+", r"(?<![0-9])/|[&+]|\band\b"
-#: Ranges whose first date lacks what the last has, as in "3-6 March 2026", and their full forms.
+#: These patterns expand a range with an incomplete first date, such as "3-6 March 2026".
 _SHORT_RANGES = {
     rf"(?<![-/.0-9])([0-9]{{1,2}})(?:{_TO})([0-9]{{1,2}})( {_MONTH},? [0-9]{{4}})": r"\1\3 to \2\3",
     rf"([0-9]{{1,2}} {_MONTH})(?:{_TO})([0-9]{{1,2}} {_MONTH})(,? [0-9]{{4}})": r"\1\3 to \2\3",
@@ -49,9 +49,9 @@ class Calendar:
     Parameters
     ----------
     days
-        How many there are.
+        The number of days.
     start
-        The first one's date, if it is known. Days are then shown as dates.
+        The first day's date, if it is known. Days are then shown as dates.
     first_number
         The number that people give the first day.
     """
@@ -69,12 +69,12 @@ class Calendar:
         tables
             The instance's tables.
         days, first_number
-            As for the class.
+            The number of days, and the number that people give the first day.
 
         Returns
         -------
         Calendar
-            With the table's start date, if it has a row.
+            The calendar, with the table's start date if it has a row.
         """
         if "calendar" not in tables or not len(tables["calendar"]["start"]):
             return cls(days, None, first_number)
@@ -111,7 +111,7 @@ class Calendar:
         str
             Such as "day 8 (Mon)", or "Mon 2026-03-09" if there are dates.
         """
-        return self.name(day) + f" ({WEEKDAYS[int(day) % 7]})" * (self.start is None)
+        return self.name(day) if self.start else f"{self.name(day)} ({WEEKDAYS[int(day) % 7]})"
 
     def span(self, first: int, last: int) -> str:
         """Name consecutive days in a sentence.
@@ -197,7 +197,7 @@ class Calendar:
         return sorted(days)
 
     def _with_numbers(self, text: str) -> str:
-        """With each date as its day's number."""
+        """Replace each date in the text with its day's number."""
         if not re.search("[0-9]{4}", text):
             return text
         for short, full in _SHORT_RANGES.items():
@@ -206,10 +206,10 @@ class Calendar:
             raise ValueError("which mixes dates and day numbers. Write each date in full.")
         return _DATE.sub(self._number, text)
 
-    def _number(self, found: re.Match[str]) -> str:
+    def _number(self, match: re.Match[str]) -> str:
         if self.start is None:
             raise ValueError(f"but a date needs a start in the table calendar. {_TURNED}")
-        day, lead = (parse_date(found[0]) - self.start).days, found[0].split()[0]
+        day, lead = (parse_date(match[0]) - self.start).days, match[0].split()[0]
         if not 0 <= day < self.days:
             raise ValueError(f"which is outside {self.span(0, self.days - 1)}. {_TURNED}")
         if lead[:3].title() in WEEKDAYS and lead[:3].title() != WEEKDAYS[day % 7]:

@@ -1,4 +1,4 @@
-"""The usual spellings of times, weekdays and choices in an instance's tables."""
+"""Parse the usual spellings of times, weekdays and choices in an instance's tables."""
 
 import re
 from collections.abc import Callable, Mapping, Sequence
@@ -73,13 +73,15 @@ def clock_minutes(cell: str) -> int:
         If it is no time. The text suits `parse_column`.
     """
     text = cell.strip().lower()
-    found = _TIME.fullmatch(
+    match = _TIME.fullmatch(
         f"{text[:-2]}:{text[-2:]}" if text.isdecimal() and len(text) in (3, 4) else text
     )
-    if found and (found[2] or found[4]):
-        hours, minutes, half = int(found[1]), int(found[2] or 0), found[4]
-        if minutes < 60 and int(found[3] or 0) < 60 and (not half or 1 <= hours <= 12):
-            return 60 * (hours % 12 + 12 * (half == "p") if half else hours) + minutes
+    if match and (match[2] or match[4]):
+        hours, minutes, half = int(match[1]), int(match[2] or 0), match[4]
+        if minutes < 60 and int(match[3] or 0) < 60 and (not half or 1 <= hours <= 12):
+            if half:
+                hours = hours % 12 + (12 if half == "p" else 0)
+            return 60 * hours + minutes
     raise ValueError("but must be a time, such as 07:15.")
 
 
@@ -104,12 +106,12 @@ def duration_minutes(cell: str) -> int:
     """
     # A sheet may show 450 as 450.00, but 8.00 could be hours.
     cell = re.sub(r"^([3-9]\d|\d{3,})\.0+$", r"\1", cell.strip())
-    found = re.fullmatch(r"(?:(\d{1,4}):(?=[0-5]\d(?::00)?$))?(\d{1,9})(?::00)?", cell.strip())
-    if not found or (":" in cell and not found[1]):
+    match = re.fullmatch(r"(?:(\d{1,4}):(?=[0-5]\d(?::00)?$))?(\d{1,9})(?::00)?", cell.strip())
+    if not match or (":" in cell and not match[1]):
         raise ValueError(
             "but must be whole minutes, such as 450, or hours and minutes, such as 7:30."
         )
-    return 60 * int(found[1] or 0) + int(found[2])
+    return 60 * int(match[1] or 0) + int(match[2])
 
 
 def clock_text(minutes: int) -> str:
@@ -125,11 +127,12 @@ def clock_text(minutes: int) -> str:
     str
         Such as "07:15". Hours go on past 24, as in "25:30".
     """
-    return f"{'-' * (int(minutes) < 0)}{abs(minutes) // 60:02}:{abs(minutes) % 60:02}"
+    sign = "-" if int(minutes) < 0 else ""
+    return f"{sign}{abs(minutes) // 60:02}:{abs(minutes) % 60:02}"
 
 
 def weekday(cell: str) -> int:
-    """From 0 for Monday, given at least two letters of the English name."""
+    """Read a weekday from at least two letters of its English name. Monday is 0."""
     word = cell.strip().lower().rstrip(".")
     for number, name in enumerate(FULL_WEEKDAYS):
         if len(word) >= 2 and name.startswith(word):

@@ -1,4 +1,4 @@
-"""The checks that every solver must pass. Call `check_solver` from your own tests."""
+"""Every solver must pass these checks. Call `check_solver` from your own tests."""
 
 from dataclasses import replace
 from itertools import pairwise

@@ -1,4 +1,4 @@
-"""Dates as people and spreadsheets write them."""
+"""Parse dates as people and spreadsheets write them."""
 
 import re
 from collections.abc import Collection, Iterable
@@ -30,7 +30,8 @@ def date_orders(cells: Iterable[str]) -> set[str]:
         Those of "day first" and "month first" that a cell shows beyond doubt: 13/04/2026 has its
         day first. Dates with points, with a month's name or with the year first show neither.
     """
-    return {order for cell in cells if len(found := _readings(cell)) == 1 for order in found} - {""}
+    readings = map(_readings, cells)
+    return {order for dates in readings if len(dates) == 1 for order in dates} - {""}
 
 
 def parse_date(cell: str, orders: Collection[str] = ()) -> date:
@@ -56,37 +57,38 @@ def parse_date(cell: str, orders: Collection[str] = ()) -> date:
         If it is no date, or could be either of two. The text completes the sentence
         'x is "cell", ...'.
     """
-    found = _readings(cell)
-    if not found:
+    readings = _readings(cell)
+    if not readings:
         raise ValueError("but must be a date, such as 2026-04-13.")
-    if len(set(found.values())) == 1:
-        return next(iter(found.values()))
+    if len(set(readings.values())) == 1:
+        return next(iter(readings.values()))
     if len(orders) == 1:
-        return found[next(iter(orders))]
-    days = " or ".join(f"{day.day} {day:%B}" for day in found.values())
-    raise ValueError(f"which could be {days}. Write the year first, as in {found['day first']}.")
+        return readings[next(iter(orders))]
+    days = " or ".join(f"{day.day} {day:%B}" for day in readings.values())
+    raise ValueError(f"which could be {days}. Write the year first, as in {readings['day first']}.")
 
 
 def _readings(cell: str) -> dict[str, date]:
-    """By the order of day and month, which is "" where the spelling leaves no doubt."""
+    """Return a cell's possible dates by order of day and month, which is "" if beyond doubt."""
     text = _AROUND.sub("", cell[:60].strip().lower())
     parts: dict[str, tuple[str, ...]] = {}
-    if found := _YEAR_FIRST.fullmatch(text):
-        parts[""] = tuple(filter(None, found.groups()))
-    elif found := _YEAR_LAST.fullmatch(text):
-        first, mark, second, year = found.groups()
+    if match := _YEAR_FIRST.fullmatch(text):
+        parts[""] = tuple(filter(None, match.groups()))
+    elif match := _YEAR_LAST.fullmatch(text):
+        first, mark, second, year = match.groups()
         # Nobody who writes dates with points puts the month first.
         parts["" if mark == "." else "day first"] = year, second, first
         if mark != ".":
             parts["month first"] = year, first, second
-    elif found := re.fullmatch(_APART.join([_DAY, _NAME, _YEAR]), text):
-        parts[""] = found[3], _month(found[2]), found[1]
-    elif found := re.fullmatch(_APART.join([_NAME, _DAY, _YEAR]), text):
-        parts[""] = found[3], _month(found[1]), found[2]
+    elif match := re.fullmatch(_APART.join([_DAY, _NAME, _YEAR]), text):
+        parts[""] = match[3], _month(match[2]), match[1]
+    elif match := re.fullmatch(_APART.join([_NAME, _DAY, _YEAR]), text):
+        parts[""] = match[3], _month(match[1]), match[2]
     dates = {}
     for order, (year, month, day) in parts.items():
+        century = 2000 if len(year) == 2 else 0
         with suppress(ValueError):
-            dates[order] = date(int(year) + 2000 * (len(year) == 2), int(month), int(day))
+            dates[order] = date(century + int(year), int(month), int(day))
     return dates
 
 

@@ -1,4 +1,4 @@
-"""The error for bad input, and the hint that goes with a misspelt name."""
+"""Define the errors that users see, and the hint that goes with a misspelt name."""
 
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager

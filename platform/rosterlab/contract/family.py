@@ -1,4 +1,4 @@
-"""What a problem family is: its tables, its files and its evaluator."""
+"""A problem family defines its tables, its files and its evaluator."""
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping, Sequence
@@ -28,7 +28,7 @@ class Evaluation:
     figures : mapping of str to float
         Parts of the objective, and other figures worth showing beside it.
     details : int
-        So many of the last findings only itemise soft costs. `solve` leaves them out.
+        This many of the last findings only itemise soft costs. `solve` leaves them out.
     """
 
     objective: float
@@ -287,7 +287,7 @@ class Family(ABC):
         settings
             Checked values of the parameters in `generator`.
         seed
-            Of the random numbers.
+            The seed of the random number generator.
 
         Returns
         -------
@@ -309,7 +309,7 @@ class Family(ABC):
         problem
             The instance, from `load`.
         solution
-            As `evaluate` gets it.
+            The solution, in the form that `evaluate` gets.
 
         Returns
         -------
@@ -353,11 +353,11 @@ class Family(ABC):
         problem
             The instance, from `load`.
         solution
-            As `evaluate` gets it.
+            The solution, in the form that `evaluate` gets.
 
         Returns
         -------
         sequence of Picture
-            By default none.
+            The pictures. By default there are none.
         """
         return ()

@@ -1,4 +1,4 @@
-"""The kinds of parameter, each of which checks and describes its own values."""
+"""Each kind of parameter checks and describes its own values."""
 
 import math
 import numbers
@@ -11,7 +11,7 @@ from rosterlab.contract.errors import InputError, suggest
 
 
 def _is_number(value: Any) -> bool:
-    """A finite one, which a float can hold."""
+    """Tell whether the value is a finite number that a float can hold."""
     try:
         return (
             isinstance(value, numbers.Real) and not isinstance(value, bool) and math.isfinite(value)
@@ -33,7 +33,7 @@ class Parameter(ABC):
     help : str
         What it does, for users.
     tuned : bool
-        Whether `tune = true` includes it. Switches for ablation say no.
+        Whether `tune = true` includes it. It is false for switches that are meant for ablation.
     when : mapping of str to sequence
         Its conditions. With `{"other": [values]}` it is active only if `other` is active and has
         such a value. All conditions must hold.
@@ -169,7 +169,7 @@ class Real(_Interval):
     log : bool
         Whether the tuner searches it on a logarithmic scale.
     digits : int or None
-        If given, the tuner rounds it to so many decimal places.
+        If given, the tuner rounds it to this many decimal places.
 
     Raises
     ------

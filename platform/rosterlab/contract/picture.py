@@ -1,4 +1,4 @@
-"""Pictures of a solution, described as data so that a family needs no plotting library."""
+"""Pictures of a solution are described as data, so that a family needs no plotting library."""
 
 from collections.abc import Sequence
 from dataclasses import asdict, dataclass
@@ -74,7 +74,7 @@ Picture = Grid | CoverChart | Gantt
 
 
 def picture_data(picture: Picture) -> dict[str, Any]:
-    """As plain data, which JSON stores and the dashboards draw."""
+    """Convert a picture to plain data, which JSON stores and the dashboards draw."""
     if isinstance(picture, Gantt):
         bars = [[*map(int, bar[:3]), str(bar[3])] for bar in picture.bars]
         return {"kind": "gantt", "title": picture.title, "rows": list(picture.rows), "bars": bars}

@@ -1,4 +1,4 @@
-"""Tables: the form in which instances are stored and solutions are written."""
+"""Instances are stored, and solutions are written, as tables."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
@@ -28,7 +28,7 @@ class Default:
     value: int | float | str
 
 
-#: For each table, each column's type (int, float or str) or its `Default`.
+#: A schema gives, for each table, each column's type (int, float or str) or its `Default`.
 Schema = Mapping[str, Mapping[str, type | Default]]
 _DTYPES: dict[type, Any] = {int: np.int64, float: np.float64, str: object}
 
@@ -59,13 +59,13 @@ def make_tables(schema: Schema, **given: Mapping[str, Any]) -> Tables:
     """
     tables = {}
     for table, columns in schema.items():
-        own, typed = given.get(table, {}), {}
-        length = len(next(iter(own.values()), ()))
+        supplied, typed = given.get(table, {}), {}
+        length = len(next(iter(supplied.values()), ()))
         for name, declared in columns.items():
             if isinstance(declared, Default):
-                values = own.get(name, [declared.value] * length)
+                values = supplied.get(name, [declared.value] * length)
             else:
-                values = own[name] if own else []
+                values = supplied[name] if supplied else []
             kind = column_type(declared)
             typed[name] = np.asarray(
                 [str(v) for v in values] if kind is str else values, _DTYPES[kind]
@@ -193,14 +193,15 @@ def positions(tables: Tables, table: str, column: str, *, of: str) -> NDArray[np
     first = np.ones(len(ids), np.bool_)
     first[order[1:]] = ordered[1:] != ordered[:-1]
     require(tables, of, first, f'{column} "{{{column}}}" is listed twice.')
-    found = order[np.searchsorted(ordered, wanted).clip(max=len(ids) - 1)]
-    alike: dict[str, list[int]] = {}
-    strays = np.flatnonzero(ids[found] != wanted).tolist()
-    for at, name in enumerate(ids.tolist() if strays and ids.dtype.kind in "OU" else ()):
-        alike.setdefault(name.casefold(), []).append(at)
+    rows = order[np.searchsorted(ordered, wanted).clip(max=len(ids) - 1)]
+    by_folded_id: dict[str, list[int]] = {}
+    strays = np.flatnonzero(ids[rows] != wanted).tolist()
+    if strays and ids.dtype.kind in "OU":
+        for at, name in enumerate(ids.tolist()):
+            by_folded_id.setdefault(name.casefold(), []).append(at)
     for row in strays:
-        if len(fitting := alike.get(str(wanted[row]).casefold(), [])) != 1:
-            hint = f" {suggest(wanted[row], ids)}" if alike else ""
+        if len(fitting := by_folded_id.get(str(wanted[row]).casefold(), [])) != 1:
+            hint = f" {suggest(wanted[row], ids)}" if by_folded_id else ""
             raise RowError(table, row, f'{column} "{wanted[row]}" is not in {of}.{hint}')
-        found[row] = fitting[0]
-    return found
+        rows[row] = fitting[0]
+    return rows
