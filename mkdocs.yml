@@ -50,6 +50,7 @@ nav:
       - own-solver.md
       - kernels.md
       - results.md
+      - single-runs.md
       - tables.md
       - planning.md
       - cluster.md
