@@ -79,6 +79,8 @@ class NodeList:
 @dataclass
 class _Record:
     host: str
+    #: Why it was set aside, and why it has failed its last trial.
+    first: Fault
     fault: Fault
     since: float
 
@@ -107,7 +109,7 @@ class SetAside:
     def add(self, node: str, host: str, fault: Fault, now: float, alive: Collection[str]) -> None:
         log.warning("The node %s is set aside, and will be tried again: %s", host, fault.reason)
         self.reasons.setdefault(host, fault.reason)
-        self._records[node] = _Record(host, fault, now)
+        self._records[node] = _Record(host, fault, fault, now)
         self.fail_trial(node, fault, now, alive)
 
     def fail_trial(self, node: str, fault: Fault, now: float, alive: Collection[str]) -> None:
@@ -149,9 +151,9 @@ class SetAside:
 def _no_sound_node(records: list[_Record]) -> Exception:
     hosts: dict[str, list[str]] = {}
     for record in records:
-        hosts.setdefault(record.fault.reason, []).append(record.host)
+        hosts.setdefault(record.first.reason, []).append(record.host)
     lines = [f"On {', '.join(names)}: {reason}" for reason, names in list(hosts.items())[:3]]
-    is_setup = all(record.fault.is_difference for record in records)
+    is_setup = all(record.first.is_difference for record in records)
     remedy = "Give the nodes the driver's files and packages" if is_setup else "Mend the cause"
     message = [
         "No machine can do the runs, so the study stops.",

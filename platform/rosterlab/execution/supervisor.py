@@ -35,6 +35,7 @@ _MEMORY_SHARE = 0.4
 _LEAST_PREPARATION_TIMEOUT = 120.0
 _CONTROL_LEEWAY = 5.0
 _ATTEMPTS = 3
+_LEAST_FREE_BYTES = 2**20
 _START = "from rosterlab.execution.sandbox import main; main()"
 
 
@@ -94,6 +95,8 @@ class Supervisor:
                 self._restart_sandbox()
             self._await_sandbox()
             outcome, watch = self._attempt(task, instance, timeout)
+            if outcome.status is not Status.OK:
+                self._check_scratch()
             was_written = self._verifier.check(dependencies)
             if not (was_written or watch.is_spoilt):
                 break
@@ -102,6 +105,14 @@ class Supervisor:
         if watch.is_spoilt and self._payload.is_timed:
             raise NodeError(f"it keeps standing still during runs, once for {watch.stalled:.0f} s.")
         return outcome, watch.elapsed
+
+    def _check_scratch(self) -> None:
+        """A full disk is the machine's fault, unless the runs' temporary files have filled it."""
+        folder = Path(self._scratch).parent
+        if shutil.disk_usage(folder).free < _LEAST_FREE_BYTES:
+            self._restart_sandbox()
+            if shutil.disk_usage(folder).free < _LEAST_FREE_BYTES:
+                raise NodeError(f"the disk of its temporary folder {folder} is full.")
 
     def _dependencies(self, task: Task) -> list[Dependency]:
         manifest = self._payload.manifest
