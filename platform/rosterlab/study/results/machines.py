@@ -85,9 +85,16 @@ def _slow_nodes(runs: pd.DataFrame) -> Iterator[str]:
     is_sure = (excess.size() >= _FEWEST_RUNS) & (excess.mean() > _STANDARD_ERRORS * excess.sem())
     ratios = np.exp(excess.mean()[is_sure]).to_dict()
 
-    probes = runs["probe_seconds"].astype(float).groupby(runs["host"]).median().dropna()
-    for host, seconds in probes.items() if len(probes) > 1 else ():
-        ratios[host] = max(ratios.get(host, 1), seconds / probes.drop(host).median())
+    # A passing load slows some probes down, so a host is judged by its quickest. It is cleared if
+    # its runs were clearly quicker than the others'.
+    probes = (
+        runs["probe_seconds"].astype(float).groupby(runs["host"]).agg(["min", "median"]).dropna()
+    )
+    is_quicker = excess.mean() < -_STANDARD_ERRORS * excess.sem()
+    for host in probes.index.difference(is_quicker.index[is_quicker]):
+        if len(probes) > 1:
+            ratio = probes["min"][host] / probes["median"].drop(host).median()
+            ratios[host] = max(ratios.get(host, 1), ratio)
     for host, ratio in sorted(ratios.items(), key=lambda item: -item[1])[:_MOST_NAMED]:
         if ratio >= _MUCH_SLOWER:
             yield (
