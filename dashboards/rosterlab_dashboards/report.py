@@ -98,7 +98,7 @@ def _diagram(contents: Contents) -> Figure:
         contents.board,
         tests.groups,
         f"{tests.name}, at {tests.level}"
-        + (f"; only pairs with {canvas.short(tests.control)} are tested" if tests.control else ""),
+        + (f"; only pairs with {views.short(tests.control)} are tested" if tests.control else ""),
         tests.critical_difference if tests.by_nemenyi else None,
         looks(contents.entries),
     )

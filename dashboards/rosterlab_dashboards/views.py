@@ -8,6 +8,7 @@ import pandas as pd
 
 MISSING = "-"
 _STEPS_SHOWN = 8
+_METRICS_IN_TERMINAL, _LONGEST_METRIC_TITLE = 3, 20
 
 
 class Column(NamedTuple):
@@ -27,6 +28,11 @@ class View:
         """Each cell's text, and whether it is bold."""
         marked = [zip(c.cells, c.bold or [False] * len(c.cells), strict=True) for c in self.columns]
         return [list(row) for row in zip(*marked, strict=True)]
+
+
+def short(label: str, most: int = 28) -> str:
+    """Cut the middle out of a label that has more than `most` characters."""
+    return label if len(label) <= most else f"{label[: most // 2 - 1]}…{label[-most // 2 :]}"
 
 
 def number(value: float) -> str:
@@ -161,17 +167,25 @@ def by_instance_view(
     )
 
 
-def runs_view(runs: pd.DataFrame) -> View:
+def runs_view(runs: pd.DataFrame, form: str) -> View:
+    """Lay out runs. A terminal has room for only the first few of `runs.attrs["metrics"]`."""
     names = ["phase", "entry", "instance", "seed", "status", "objective", "feasible", "gap"]
     columns = [column("run_key", runs["run_key"], lambda key: key[:8])]
     columns += [column(name, runs[name]) for name in names]
     columns += [column(name, runs[name], seconds) for name in ("seconds", "prepare_seconds")]
     columns.append(column("iterations", runs["iterations"]))
+    notes = ["The formats csv, json, xlsx and parquet also have the parameters."]
+    titles = {name: name for name in runs.attrs.get("metrics", ())}
+    if form == "table":
+        if hidden := list(titles)[_METRICS_IN_TERMINAL:]:
+            listed = ", ".join(hidden) if len(hidden) <= 12 else f"{len(hidden):,} more"
+            notes.append(f"All other formats have further metrics: {listed}.")
+        shown = list(titles)[:_METRICS_IN_TERMINAL]
+        titles = {name: short(name, _LONGEST_METRIC_TITLE) for name in shown}
+    columns += [column(title, runs[name]) for name, title in titles.items()]
     if runs["error"].notna().any():
         columns.append(column("error", runs["error"], lambda error: error.partition("\n")[0]))
-    return View(
-        columns, notes=["The formats csv, json, xlsx and parquet also have the parameters."]
-    )
+    return View(columns, notes=notes)
 
 
 def setting(value: Any) -> str:

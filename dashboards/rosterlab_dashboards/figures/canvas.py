@@ -13,6 +13,7 @@ from matplotlib.ticker import FuncFormatter, NullLocator
 
 from rosterlab_dashboards.colours import INK, MUTED, RULE
 from rosterlab_dashboards.figures.fonts import find_fonts
+from rosterlab_dashboards.views import short
 
 WIDTH = 8.6
 _STYLE: Any = {
@@ -53,10 +54,6 @@ def style() -> Iterator[None]:
 def new_figure(height: float, columns: int = 1, **sharing: Any) -> tuple[Figure, list[Any]]:
     figure = Figure(figsize=(WIDTH, height), layout="constrained")
     return figure, list(figure.subplots(1, columns, squeeze=False, **sharing)[0])
-
-
-def short(label: str, most: int = 28) -> str:
-    return label if len(label) <= most else f"{label[: most // 2 - 1]}…{label[-most // 2 :]}"
 
 
 def legend(figure: Figure, handles: dict[str, Any]) -> None:

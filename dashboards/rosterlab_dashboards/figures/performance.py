@@ -9,7 +9,8 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import NullLocator
 
 from rosterlab_dashboards.colours import INK, MUTED, Look
-from rosterlab_dashboards.figures.canvas import gap_scale, legend, new_figure, short
+from rosterlab_dashboards.figures.canvas import gap_scale, legend, new_figure
+from rosterlab_dashboards.views import short
 
 _MOST_DOTS = 120
 

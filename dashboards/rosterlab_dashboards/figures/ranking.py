@@ -8,8 +8,8 @@ from matplotlib.figure import Figure
 from matplotlib.patches import Rectangle
 
 from rosterlab_dashboards.colours import INK, MUTED, Look
-from rosterlab_dashboards.figures.canvas import new_figure, short
-from rosterlab_dashboards.views import p_value
+from rosterlab_dashboards.figures.canvas import new_figure
+from rosterlab_dashboards.views import p_value, short
 
 _BETTER, _WORSE, _UNDECIDED = "#9fcbe8", "#f5c78e", "#f1f3f5"
 

@@ -13,7 +13,8 @@ from matplotlib.patches import Patch
 from matplotlib.ticker import MaxNLocator
 
 from rosterlab_dashboards.colours import FILLS, INK, PALETTE
-from rosterlab_dashboards.figures.canvas import legend, new_figure, save, short, style
+from rosterlab_dashboards.figures.canvas import legend, new_figure, save, style
+from rosterlab_dashboards.views import short
 
 _MOST_ROW_LABELS, _MOST_COLUMN_LABELS = 45, 16
 _EMPTY = "#f4f5f7"

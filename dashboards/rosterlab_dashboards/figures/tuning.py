@@ -7,8 +7,8 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 from rosterlab_dashboards.colours import INK, MUTED, RULE
-from rosterlab_dashboards.figures.canvas import WIDTH, legend, new_figure, plain_ticks, short
-from rosterlab_dashboards.views import setting
+from rosterlab_dashboards.figures.canvas import WIDTH, legend, new_figure, plain_ticks
+from rosterlab_dashboards.views import setting, short
 
 _MOST_DOTS, _MOST_BARS = 1000, 14
 

@@ -16,16 +16,12 @@ from rosterlab.records.revision import PROGRESS
 from rosterlab.records.study_folder import BEST, REPORT, StudyFolder, reference_to
 from rosterlab.storage.files import write_whole
 from rosterlab.storage.workspace import PathLike, Workspace
+from rosterlab.study.results.metrics import RUN_COLUMNS, metric_columns
 from rosterlab.study.results.runs import find_revision, load_runs
 from rosterlab_dashboards.views import View, by_instance_view, leaderboard_view, runs_view
 
 log = logging.getLogger(__name__)
 
-_RUN_COLUMNS = (
-    *("run_key", "phase", "entry", "instance", "seed", "status", "objective", "feasible", "gap"),
-    *("seconds", "prepare_seconds", "iterations", "params", "solver", "trial", "best_known"),
-    *("bound", "violations", "host", "error", "verified"),
-)
 _NOT_IN_LEDGER = {"run_key", "phase", "entry", "instance", "gap", "trial", "best_known", "verified"}
 
 
@@ -52,15 +48,19 @@ def runs(
     Returns
     -------
     DataFrame
-        A row for each run. `params` and `violations` are JSON text.
+        A row for each run. `params` and `violations` are JSON text. The last columns are the
+        metrics, which `attrs["metrics"]` lists. A metric that is called as a built-in column is,
+        such as `gap`, has the column `metrics.gap`.
     """
     home, form = Workspace.at(workspace), file_format(format, out)
-    stored = [name for name in _RUN_COLUMNS if name not in _NOT_IN_LEDGER]
-    table = load_runs(home, find_revision(study, home), stored).astype({"trial": "Int64"})
+    stored = [name for name in RUN_COLUMNS if name not in _NOT_IN_LEDGER]
+    table = load_runs(home, find_revision(study, home), [*stored, "metrics"])
     table["gap"] = gap(table["objective"].where(table["feasible"]), table["best_known"])
-    table = table[list(_RUN_COLUMNS)]
+    metrics = metric_columns(table["metrics"])
+    table = pd.concat([table[list(RUN_COLUMNS)].astype({"trial": "Int64"}), metrics], axis=1)
+    table.attrs["metrics"] = list(metrics)
     if out is not None:
-        write_whole(Path(out), rendered(table, form, "runs", lambda: [runs_view(table)]))
+        write_whole(Path(out), rendered(table, form, "runs", lambda: [runs_view(table, form)]))
     return table
 
 

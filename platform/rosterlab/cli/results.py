@@ -84,14 +84,14 @@ def settings_text(study: str, workspace: Path | None) -> str:
 def runs(
     study: StudyName, form: Format = None, out: Out = None, workspace: WorkspaceOption = None
 ) -> None:
-    """List a study's runs, one a row."""
+    """List a study's runs, one a row, with their metrics."""
     from rosterlab.api.tables_out import choose_format
     from rosterlab.cli.output import emit
     from rosterlab_dashboards.views import runs_view
 
     form = choose_format(form, out)
     table = rosterlab.runs(study, workspace=workspace)
-    emit(table, form, out, name="runs", views=lambda: [runs_view(table)])
+    emit(table, form, out, name="runs", views=lambda: [runs_view(table, form)])
 
 
 def report(
