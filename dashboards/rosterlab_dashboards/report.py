@@ -68,11 +68,15 @@ class Contents:
     board: pd.DataFrame
     by_instance: pd.DataFrame
     tests: Tests
-    #: `entry`, `gap` and `feasible` of each benchmark run.
+    #: `entry`, `gap`, `feasible` and `missing` of each benchmark run.
     runs: pd.DataFrame
     #: Their `entry`, `solved` and `time`, if entries are ranked by time.
     times: pd.DataFrame | None = None
+    #: The metric that ranks the entries, if it is not the objective or the penalised time.
+    metric: str | None = None
     maximize: bool = False
+    #: False if the tuner had another measure, so that its own figures do not belong here.
+    explains_tuning: bool = True
     #: The leaderboard with rows of published results, which no figure or test includes.
     with_published: pd.DataFrame | None = None
     curves: pd.DataFrame = field(default_factory=pd.DataFrame)
@@ -86,6 +90,15 @@ class Contents:
     study_file: str | None = None
     from_python: bool = False
 
+    @property
+    def measure(self) -> str | None:
+        """The metric with its direction, which every figure of it states."""
+        if self.metric is None:
+            return None
+        return (
+            f"{views.short(self.metric, 36)} ({'higher' if self.maximize else 'lower'} is better)"
+        )
+
 
 class Drawn(NamedTuple):
     name: str
@@ -94,7 +107,7 @@ class Drawn(NamedTuple):
 
 def _diagram(contents: Contents) -> Figure:
     tests = contents.tests
-    return ranking.critical_difference(
+    figure = ranking.critical_difference(
         contents.board,
         tests.groups,
         f"{tests.name}, at {tests.level}"
@@ -102,6 +115,14 @@ def _diagram(contents: Contents) -> Figure:
         tests.critical_difference if tests.by_nemenyi else None,
         looks(contents.entries),
     )
+    return _titled(figure, contents)
+
+
+def _titled(figure: Figure, contents: Contents) -> Figure:
+    """Name the metric above a figure, since the figure's file is also read without the report."""
+    if contents.measure is not None:
+        figure.suptitle(f"By {contents.measure}", fontsize=10)
+    return figure
 
 
 def diagram_file(contents: Contents, form: str) -> bytes:
@@ -114,13 +135,15 @@ def _figures(contents: Contents) -> Iterator[Drawn]:
     if len(contents.tests.pairs):
         yield Drawn("critical-difference", _diagram(contents))
         best, pairs = ranked[:_MOST_IN_MATRIX], contents.tests.pairs
-        yield Drawn(
-            "pairwise",
-            ranking.pairwise_matrix(best, pairs[pairs["a"].isin(best) & pairs["b"].isin(best)]),
-        )
-    known = contents.by_instance["best_known"].notna().any()
+        matrix = ranking.pairwise_matrix(best, pairs[pairs["a"].isin(best) & pairs["b"].isin(best)])
+        yield Drawn("pairwise", _titled(matrix, contents))
+    known = contents.metric is None and contents.by_instance["best_known"].notna().any()
     if contents.times is None:
-        yield Drawn("gaps", performance.gap_distributions(contents.runs, ranked, look, known))
+        reference = "the best-known value" if known else "the best result on the instance"
+        if contents.metric is not None:
+            extreme = "highest" if contents.maximize else "lowest"
+            reference = f"the {extreme} {views.short(contents.metric)} on the instance"
+        yield Drawn("gaps", performance.gap_distributions(contents.runs, ranked, look, reference))
     else:
         yield Drawn("cactus", performance.cactus(contents.times, ranked, look))
     if not contents.curves.empty:
@@ -129,17 +152,22 @@ def _figures(contents: Contents) -> Iterator[Drawn]:
             "time-to-target",
             performance.time_to_target(contents.curves, contents.near, look, known),
         )
-    by_time = contents.times is not None
-    means = contents.by_instance.pivot(
-        index="instance", columns="entry", values="penalised_seconds" if by_time else "mean_gap"
-    )
+    if contents.metric is not None:
+        values, label = "mean", f"mean {views.short(contents.metric)}"
+    elif contents.times is not None:
+        values, label = "penalised_seconds", "mean penalised time (s)"
+    else:
+        values, label = "mean_gap", "mean gap (%)"
+    means = contents.by_instance.pivot(index="instance", columns="entry", values=values)
     for number, tuned in enumerate(contents.tuned, start=1):
         colour = look[tuned.entry].colour
-        if tuned.default is not None:
-            yield Drawn(
-                f"tuned-against-default-{number}",
-                performance.tuned_against_default(means, tuned.entry, tuned.default, look, by_time),
+        if tuned.default is not None and len(means[[tuned.entry, tuned.default]].dropna()):
+            figure = performance.tuned_against_default(
+                means, tuned.entry, tuned.default, look, label
             )
+            yield Drawn(f"tuned-against-default-{number}", _titled(figure, contents))
+        if not contents.explains_tuning:
+            continue
         if len(tuned.trajectory):
             runs = int(tuned.trials.loc[tuned.trials["role"] == "search", "runs"].sum())
             yield Drawn(f"trajectory-{number}", tuning.trajectory(tuned.trajectory, runs, colour))

@@ -93,14 +93,10 @@ def plain_view(table: pd.DataFrame, title: str = "", notes: Sequence[str] = ()) 
 def leaderboard_view(
     board: pd.DataFrame, title: str = "", notes: Sequence[str] = (), confidence: str = "95%"
 ) -> View:
-    digits = (
-        2
-        if board["mean_gap"].abs().max() < 100
-        else 1
-        if board["mean_gap"].abs().max() < 1000
-        else 0
-    )
-    per_cent = f"{{:z.{digits}f}}".format
+    if "par10" in board:
+        figures = _time_columns(board, board[["penalised_seconds", "par10"]].min())
+    else:
+        figures = _quality_columns(board, confidence)
     standing = [
         ("not tested" if pd.isna(row.p_vs_leader) else "not shown")
         if pd.isna(row.tied_with_leader) or row.tied_with_leader
@@ -110,22 +106,55 @@ def leaderboard_view(
     columns = [
         column("Entry", board["entry"]),
         column("Mean rank", board["mean_rank"], "{:.2f}".format, board["mean_rank"].min()),
-        column("Mean gap %", board["mean_gap"], per_cent, board["mean_gap"].min()),
-        intervals(confidence, board["gap_low"], board["gap_high"], per_cent),
-        column("Optimal %", board["optimal_rate"], share, board["optimal_rate"].max() or None),
-        column("Feasible %", board["feasible_rate"], share, board["feasible_rate"].max() or None),
-        column("CPU s", board["mean_seconds"], seconds, board["mean_seconds"].min()),
+        *figures,
         Column("Worse than leader?", [MISSING, *standing[1:]], numeric=False),
     ]
-    if board["optimal_rate"].isna().all():
-        columns[4] = column("Mean objective", board["mean_objective"])
-    if "par10" in board:
-        columns[2:-1] = _time_columns(board, board[["penalised_seconds", "par10"]].min())
     if board["t_p_vs_default"].notna().any():
         columns.append(column("t-test p vs default", board["t_p_vs_default"], p_value))
     return View(
         _without_empty(columns) if board["mean_seconds"].isna().all() else columns, title, notes
     )
+
+
+def _quality_columns(board: pd.DataFrame, confidence: str) -> list[Column]:
+    """Lay out the figures of a ranking by the objective or by a metric."""
+    largest = board["mean_gap"].abs().max()
+    digits = 2 if largest < 100 else 1 if largest < 1000 else 0
+    per_cent = f"{{:z.{digits}f}}".format
+    gap_title = "Gap to best run %" if "metric" in board else "Mean gap %"
+    gaps = [
+        column(gap_title, board["mean_gap"], per_cent, board["mean_gap"].min()),
+        intervals(confidence, board["gap_low"], board["gap_high"], per_cent),
+    ]
+    feasible = column(
+        "Feasible %", board["feasible_rate"], share, board["feasible_rate"].max() or None
+    )
+    time = column("CPU s", board["mean_seconds"], seconds, board["mean_seconds"].min())
+    if "metric" not in board:
+        rates = board["optimal_rate"]
+        if rates.isna().all():
+            return [*gaps, column("Mean objective", board["mean_objective"]), feasible, time]
+        return [*gaps, column("Optimal %", rates, share, rates.max() or None), feasible, time]
+
+    metric, means = board["metric"].iloc[0], board["mean_metric"]
+    best = means.max() if board["maximize"].iloc[0] else means.min()
+    columns = [column(f"Mean {_metric_title(board)}", means, best=best), *gaps]
+    columns += _missing_columns(board)
+    if "mean_objective" in board and metric != "objective":
+        columns.append(column("Mean objective", board["mean_objective"]))
+    # Beside the metric seconds, the CPU time would say the same again.
+    times = [] if metric == "seconds" else [time._replace(bold=())]
+    return [*columns, feasible, *times]
+
+
+def _metric_title(table: pd.DataFrame) -> str:
+    direction = "higher" if table["maximize"].iloc[0] else "lower"
+    return f"{table['metric'].iloc[0]} ({direction} is better)"
+
+
+def _missing_columns(table: pd.DataFrame) -> list[Column]:
+    """Count the feasible runs that lack the metric, if there are any."""
+    return [column("Runs without it", table["missing"])] if table["missing"].any() else []
 
 
 def _time_columns(table: pd.DataFrame, lowest: pd.DataFrame | pd.Series) -> list[Column]:
@@ -149,19 +178,27 @@ def by_instance_view(
         names = [column("Instance", table["instance"]), column("Entry", table["entry"])]
         mean = column("Mean objective", table["mean"])
         return View([*names, *_time_columns(table, least), mean], title, notes)
+    if "metric" in table:
+        maximize = table["maximize"].iloc[0]
     leading = table.groupby("instance")[["best", "mean"]].transform("max" if maximize else "min")
-    columns = [
-        column("Instance", table["instance"]),
-        column("Best known", table["best_known"]),
-        column("Entry", table["entry"]),
+    instance, entry = column("Instance", table["instance"]), column("Entry", table["entry"])
+    of_metric = f" {_metric_title(table)}" if "metric" in table else ""
+    figures = [
         column("Runs", table["runs"]),
-        column("Best", table["best"], best=leading["best"]),
-        column("Mean", table["mean"], best=leading["mean"]),
+        column(
+            f"Best {table['metric'].iloc[0]}" if of_metric else "Best",
+            table["best"],
+            best=leading["best"],
+        ),
+        column(f"Mean{of_metric}", table["mean"], best=leading["mean"]),
         column("Infeasible", table["infeasible"]),
-        column("Optimal", table["optimal"]),
-        column("Within 3", table["within_3"]),
-        column("CPU s", table["mean_seconds"], seconds),
     ]
+    if "metric" in table:
+        columns = [instance, entry, *figures, *_missing_columns(table)]
+    else:
+        columns = [instance, column("Best known", table["best_known"]), entry, *figures]
+        columns += [column("Optimal", table["optimal"]), column("Within 3", table["within_3"])]
+    columns.append(column("CPU s", table["mean_seconds"], seconds))
     return View(
         _without_empty(columns) if table["mean_seconds"].isna().all() else columns, title, notes
     )

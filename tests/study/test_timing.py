@@ -7,7 +7,9 @@ import pandas as pd
 import pytest
 
 import rosterlab
-from rosterlab.analysis.speed import speed_verdict, time_scores
+from rosterlab.analysis.measures import Measure
+from rosterlab.analysis.scores import score
+from rosterlab.analysis.speed import speed_verdict
 from rosterlab.contract import InputError
 from support.studies import assert_mirrored_once, toy_study
 
@@ -28,7 +30,8 @@ def test_giving_up_early_does_not_look_fast():
     runs = pd.DataFrame(
         {"entry": ["t", "d"], "instance": "i", "time": [0.1, 3], "solved": [False, True]}
     )
-    assert speed_verdict(time_scores(runs.assign(cutoff=4, best_known=0), 2), "t", "d") == (
+    times = score(runs.assign(cutoff=4, best_known=0), measure=Measure(par=2))
+    assert speed_verdict(times, "t", "d") == (
         "With penalties, t takes 8 s, and solves 0% of its runs; d takes 3 s, and solves 100% of "
         "its runs."
     )

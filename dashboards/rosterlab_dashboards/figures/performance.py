@@ -16,17 +16,22 @@ _MOST_DOTS = 120
 
 
 def gap_distributions(
-    runs: pd.DataFrame, entries: list[str], looks: Mapping[str, Look], known: bool = True
+    runs: pd.DataFrame, entries: list[str], looks: Mapping[str, Look], reference: str
 ) -> Figure:
-    """`runs` has `entry`, `gap` and `feasible`."""
+    """`runs` has `entry`, `gap`, `feasible`, and `missing` for a run that lacks the metric."""
     figure, (axes,) = new_figure(0.8 + 0.45 * len(entries))
     rng = np.random.default_rng(0)
     labels = []
     for at, entry in enumerate(entries):
-        own = runs[runs["entry"] == entry]
-        gaps = np.sort(own.loc[own["feasible"], "gap"].dropna().to_numpy())
-        left_out = int((~own["feasible"]).sum())
-        labels.append(short(entry) + f"\n({left_out:,} infeasible)" * bool(left_out))
+        entry_runs = runs[runs["entry"] == entry]
+        gaps = np.sort(entry_runs.loc[entry_runs["feasible"], "gap"].dropna().to_numpy())
+        missing = entry_runs["missing"].sum()
+        counts = {
+            "infeasible": (~entry_runs["feasible"]).sum() - missing,
+            "without a value": missing,
+        }
+        left_out = ", ".join(f"{count:,} {kind}" for kind, count in counts.items() if count)
+        labels.append(f"{short(entry)}\n({left_out})" if left_out else short(entry))
         if not len(gaps):
             continue
         colour = looks[entry].colour
@@ -46,7 +51,6 @@ def gap_distributions(
         axes.plot([median, median], [at - 0.31, at + 0.31], color=INK, linewidth=2)
     axes.use_sticky_edges = False
     axes.set_yticks(range(len(entries)), labels)
-    reference = "the best-known value" if known else "the best result on the instance"
     axes.set(xlabel=f"gap to {reference} (%)", ylim=(len(entries) - 0.5, -0.5))
     axes.grid(axis="x")
     gap_scale(axes, "x", runs.loc[runs["feasible"], "gap"].to_numpy())
@@ -135,9 +139,9 @@ def _time_axis(axes: Any, curves: pd.DataFrame) -> None:
 
 
 def tuned_against_default(
-    gaps: pd.DataFrame, tuned: str, default: str, looks: Mapping[str, Look], by_time: bool = False
+    gaps: pd.DataFrame, tuned: str, default: str, looks: Mapping[str, Look], label: str
 ) -> Figure:
-    """`gaps` has the mean gap or time of each entry, a column, on each instance, a row."""
+    """`gaps` has the mean gap, time or metric of each entry, a column, on each instance, a row."""
     gaps = gaps[[default, tuned]].dropna().sort_values(default)
     if len(gaps) > _MOST_DOTS:
         gaps = gaps.iloc[np.linspace(0, len(gaps) - 1, _MOST_DOTS).round().astype(int)]
@@ -157,7 +161,7 @@ def tuned_against_default(
         ha="right",
         rotation_mode="anchor",
     )
-    axes.set_ylabel("mean penalised time (s)" if by_time else "mean gap (%)")
+    axes.set_ylabel(label)
     axes.set(xlabel="" if named else "instances")
     axes.grid(axis="y")
     gap_scale(axes, "y", gaps.to_numpy().ravel())

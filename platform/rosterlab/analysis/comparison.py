@@ -17,7 +17,7 @@ from rosterlab.analysis.pairs import (
     power_note,
     within_instances,
 )
-from rosterlab.analysis.scores import Scores, count_of
+from rosterlab.analysis.scores import Scores, count_of, is_infeasible
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -31,7 +31,8 @@ class Comparison:
     verdict : str
         Whether any pair differs.
     entries : DataFrame
-        Each entry's `mean_rank`, `mean`, `runs` and `infeasible` runs, the best first.
+        Each entry's `mean_rank`, `mean`, `runs` and `infeasible` runs, the best first. For a
+        metric, `missing` counts the feasible runs that lack it.
     pairs : DataFrame
         A row for each pair `a` and `b`. `p` decides which is `better`, if either is.
     groups : list of list of str
@@ -81,6 +82,7 @@ class Comparison:
         """
         content = {
             "reading": self.reading,
+            "metric": self._scores.measure.metric,
             "better": "lower" if self._scores.sign > 0 else "higher",
             "alpha": self.criteria.alpha,
             "post_hoc": self.criteria.post_hoc,
@@ -108,7 +110,7 @@ def compare_scores(
         chances(scores, chosen, criteria)
     )
     count = overall.instances
-    infeasible = (~scores.runs["feasible"]).groupby(scores.runs["entry"], observed=True)
+    infeasible = is_infeasible(scores.runs).groupby(scores.runs["entry"], observed=True)
     entries = pd.DataFrame(
         {
             "entry": scores.entries,
@@ -117,9 +119,13 @@ def compare_scores(
             "runs": infeasible.size()[scores.entries].to_numpy(),
             "infeasible": infeasible.sum()[scores.entries].to_numpy(),
         }
-    ).sort_values("mean_rank", kind="stable", ignore_index=True)
+    )
+    if scores.measure.metric is not None:
+        missing = scores.runs.groupby("entry", observed=True)["missing"].sum()
+        entries["missing"] = missing[scores.entries].to_numpy()
+    entries = entries.sort_values("mean_rank", kind="stable", ignore_index=True)
 
-    notes = [*scores.notes, *_disagreements(entries, pairs, overall, criteria)]
+    notes = [*unmeasured(scores), *scores.notes, *_disagreements(entries, pairs, overall, criteria)]
     most = int(np.max(pairs["instances"].to_numpy(), initial=0))
     if too_few := power_note(most, len(pairs), criteria):
         notes.insert(0, too_few)
@@ -140,12 +146,24 @@ def compare_scores(
         pairs=pairs,
         groups=undivided_groups(list(entries["entry"]), pairs),
         friedman=overall,
-        verdict=_verdict(pairs, overall, scores, criteria),
+        verdict=scores.measure.qualify(_verdict(pairs, overall, scores, criteria)),
         notes=notes,
         criteria=criteria,
         control=control,
         _scores=scores,
     )
+
+
+def unmeasured(scores: Scores) -> list[str]:
+    """Warn of the entries that rank last only because none of their runs has the metric."""
+    by_entry = scores.runs.groupby("entry", observed=True)[["feasible", "missing"]].any()
+    entries = list(by_entry.index[by_entry["missing"] & ~by_entry["feasible"]])
+    if not entries:
+        return []
+    return [
+        f"No feasible run of {' or '.join(entries)} has {scores.measure.metric}, so the ranks and "
+        f"tests say nothing of how good {'they are' if entries[1:] else 'it is'}."
+    ]
 
 
 def _verdict(pairs: pd.DataFrame, overall: Friedman, scores: Scores, criteria: Criteria) -> str:

@@ -10,8 +10,9 @@ from rosterlab.analysis.comparison import Comparison, compare_scores
 from rosterlab.analysis.criteria import NEMENYI
 from rosterlab.analysis.gains import gain, gain_verdict
 from rosterlab.analysis.gaps import gap, reaches
+from rosterlab.analysis.measures import Measure
 from rosterlab.analysis.pairs import outlook
-from rosterlab.analysis.scores import Scores, count_of
+from rosterlab.analysis.scores import Scores, count_of, is_infeasible
 from rosterlab.analysis.significance import estimate
 from rosterlab.analysis.speed import time_columns
 from rosterlab.contract.errors import InputError
@@ -30,60 +31,22 @@ class Leaderboard:
 def leaderboard(
     scores: Scores,
     tuned_from: Mapping[str, str],
-    times: Scores | None = None,
+    objectives: Scores | None = None,
     comparison: Comparison | None = None,
 ) -> Leaderboard:
-    """`tuned_from` names, for each tuned entry, the entry that has the defaults.
+    """Rank the entries by the measure of `scores`.
 
-    If there are `times`, they decide the order and feed the tests. Those are the
-    `comparison`, by default of all pairs at the usual level.
+    `tuned_from` names, for each tuned entry, the entry that has the defaults. If the measure is not
+    the objective, `objectives` are the same runs' scores by that. The `comparison` is by default
+    that of all pairs at the usual level.
     """
     if not scores.complete.any():
         raise InputError("There is no instance yet on which every entry has a run.")
-    comparison = comparison or compare_scores(times or scores)
-    runs, criteria = _with_all_columns(scores.runs), comparison.criteria
-    if not scores.complete.all():
-        runs = runs[runs["instance"].isin(np.array(scores.instances)[scores.complete])]
-    totals = (
-        pd.DataFrame(
-            {
-                "optimal_rate": _reached(runs, 0, scores.sign),
-                "feasible_rate": runs["feasible"],
-                "mean_seconds": runs["seconds"] + runs["prepare_seconds"],
-                "failed": runs["status"] != "ok",
-            }
-        )
-        .groupby(runs["entry"], observed=True)
-        .agg(
-            {
-                "optimal_rate": "mean",
-                "feasible_rate": "mean",
-                "mean_seconds": "mean",
-                "failed": ["sum", "size"],
-            }
-        )
-        .set_axis(["optimal_rate", "feasible_rate", "mean_seconds", "failed", "runs"], axis=1)
-    )
-    gauged = scores.complete & ~np.isnan(scores.reference)
-    gaps = gap(scores.mean[gauged], scores.reference[gauged, None])
-    intervals = pd.DataFrame(
-        [_gap_interval(column, criteria.alpha) for column in gaps.T],
-        scores.entries,
-        ["mean_gap", "gap_low", "gap_high"],
-        float,
-    )
-    table = (
-        comparison.entries[["entry", "mean_rank"]]
-        .join(intervals, on="entry")
-        .join(totals, on="entry")
-    )
-    means = dict(zip(scores.entries, scores.sign * scores.overall_mean, strict=True))
-    table.insert(len(table.columns) - 2, "mean_objective", table["entry"].map(means))
-    order = ["mean_rank", "mean_gap"]
-    if times:
-        table = table.join(time_columns(times.runs.loc[runs.index], ["entry"]), on="entry")
-        order.insert(0, "penalised_seconds")
-    table = table.sort_values(order, kind="stable", ignore_index=True)
+    comparison = comparison or compare_scores(scores)
+    measure, criteria = scores.measure, comparison.criteria
+    table = _summary(scores, objectives, comparison)
+    order = ["penalised_seconds"] if measure.is_time else []
+    table = table.sort_values([*order, "mean_rank", "mean_gap"], kind="stable", ignore_index=True)
     table["instances"] = int(scores.complete.sum())
 
     pairs = {frozenset((pair.a, pair.b)): pair for pair in comparison.pairs.itertuples()}
@@ -99,12 +62,12 @@ def leaderboard(
     table["beats_leader"] = [
         pair is not None and pair.better not in (None, leader) for pair in against
     ]
-    gains = {e: gain(times or scores, e, tuned_from[e], criteria.alpha) for e in tuned}
+    gains = {e: gain(scores, e, tuned_from[e], criteria.alpha) for e in tuned}
     figures = [found[:4] for found in gains.values()]
     names = ["gain", "gain_low", "gain_high", "gain_p"]
     table = table.join(pd.DataFrame(figures, pd.Index(gains, dtype=object), names, float), "entry")
 
-    verdict = _leader_verdict(table)
+    verdict = _leader_verdict(table, by_time=measure.is_time)
     level = [p for p in against if p and p.better is None and p.wins + p.losses]
     if level and criteria.post_hoc != NEMENYI and not table["beats_leader"].any():
         rival = level[0].a if level[0].b == leader else level[0].b
@@ -118,7 +81,75 @@ def leaderboard(
         * (found.p < criteria.alpha and tuned[entry].better is None)
         for entry, found in gains.items()
     ]
-    return Leaderboard(table, [verdict, *helped], comparison)
+    return Leaderboard(table, [measure.qualify(text) for text in (verdict, *helped)], comparison)
+
+
+def _summary(scores: Scores, objectives: Scores | None, comparison: Comparison) -> pd.DataFrame:
+    """Give each entry's figures on the instances that all entries have."""
+    measure, quality = scores.measure, _quality(scores, objectives)
+    runs = _with_all_columns(quality.runs)
+    if not scores.complete.all():
+        runs = runs[runs["instance"].isin(np.array(scores.instances)[scores.complete])]
+    totals = (
+        pd.DataFrame(
+            {
+                "optimal_rate": _reached(runs, 0, quality.sign),
+                "feasible_rate": ~is_infeasible(runs),
+                "mean_seconds": runs["seconds"] + runs["prepare_seconds"],
+                "failed": runs["status"] != "ok",
+            }
+        )
+        .groupby(runs["entry"], observed=True)
+        .agg(
+            {
+                "optimal_rate": "mean",
+                "feasible_rate": "mean",
+                "mean_seconds": "mean",
+                "failed": ["sum", "size"],
+            }
+        )
+        .set_axis(["optimal_rate", "feasible_rate", "mean_seconds", "failed", "runs"], axis=1)
+    )
+    gauged = scores.complete & ~np.isnan(quality.reference)
+    gaps = gap(quality.mean[gauged], quality.reference[gauged, None])
+    intervals = pd.DataFrame(
+        [_gap_interval(column, comparison.criteria.alpha) for column in gaps.T],
+        scores.entries,
+        ["mean_gap", "gap_low", "gap_high"],
+        float,
+    )
+    table = (
+        comparison.entries[["entry", "mean_rank"]]
+        .join(intervals, on="entry")
+        .join(totals, on="entry")
+    )
+    table.insert(
+        len(table.columns) - 2, "mean_objective", table["entry"].map(_means(objectives or scores))
+    )
+    if measure.is_time:
+        return table.join(time_columns(scores.runs.loc[runs.index], ["entry"]), on="entry")
+    if measure.metric is None:
+        return table
+    table.insert(2, "mean_metric", table["entry"].map(_means(scores)))
+    table.loc[table["mean_metric"].isna(), ["mean_gap", "gap_low", "gap_high"]] = np.nan
+    table = table.join(runs.groupby("entry", observed=True)["missing"].sum(), on="entry")
+    # A table from elsewhere has only the one column of results.
+    unknown = ["optimal_rate"] if objectives else ["optimal_rate", "mean_objective"]
+    return _named(table.drop(columns=unknown), measure)
+
+
+def _quality(scores: Scores, objectives: Scores | None) -> Scores:
+    """Choose the scores that gaps are of. A ranking by time shows those of the objective."""
+    return objectives if objectives and scores.measure.is_time else scores
+
+
+def _means(scores: Scores) -> dict[str, float]:
+    return dict(zip(scores.entries, scores.sign * scores.overall_mean, strict=True))
+
+
+def _named(table: pd.DataFrame, measure: Measure) -> pd.DataFrame:
+    """Add columns that say which metric the figures are of, since a CSV file has no title."""
+    return table.assign(metric=measure.metric, maximize=measure.maximize)
 
 
 def _with_all_columns(runs: pd.DataFrame) -> pd.DataFrame:
@@ -141,12 +172,11 @@ def _reached(runs: pd.DataFrame, margin: float, sign: int) -> pd.Series:
     return hit.astype(float).where(runs["best_known"].notna())
 
 
-def _leader_verdict(table: pd.DataFrame) -> str:
+def _leader_verdict(table: pd.DataFrame, *, by_time: bool) -> str:
     leader, *others = table["entry"]
     if not others:
         return f"{leader} is the only entry."
     tied = list(table["entry"][table["tied_with_leader"]])[1:]
-    by_time = "penalised_seconds" in table
     first, second = table["penalised_seconds" if by_time else "mean_rank"][:2]
     opening = (
         f"{leader} {'shares' if first == second else 'has'} the best mean "
@@ -163,17 +193,19 @@ def _leader_verdict(table: pd.DataFrame) -> str:
     return f"{opening}, but no difference is shown between it and {listed}."
 
 
-def by_instance(scores: Scores, times: Scores | None = None) -> pd.DataFrame:
-    """A row for each entry on each instance, with the counts of the CHEE paper's Table 1."""
-    runs = _with_all_columns(scores.runs)
-    parts = runs[["instance", "entry", "best_known", "value", "gap"]].assign(
+def by_instance(scores: Scores, objectives: Scores | None = None) -> pd.DataFrame:
+    """Give a row for each entry on each instance, with the counts of the CHEE paper's Table 1."""
+    measure, quality = scores.measure, _quality(scores, objectives)
+    runs = _with_all_columns(quality.runs)
+    parts = runs[["instance", "entry", "best_known", "value", "gap", "last", "missing"]].assign(
         best=runs["value"].where(runs["feasible"]),
-        infeasible=~runs["feasible"],
-        optimal=_reached(runs, 0, scores.sign),
-        near=_reached(runs, NEAR, scores.sign),
+        infeasible=is_infeasible(runs),
+        optimal=_reached(runs, 0, quality.sign),
+        near=_reached(runs, NEAR, quality.sign),
         seconds=runs["seconds"] + runs["prepare_seconds"],
     )
-    table = parts.groupby(["instance", "entry"], observed=True, sort=False).agg(
+    cells = parts.groupby(["instance", "entry"], observed=True, sort=False)
+    table = cells.agg(
         best_known=("best_known", "first"),
         runs=("value", "size"),
         best=("best", "min"),
@@ -184,12 +216,16 @@ def by_instance(scores: Scores, times: Scores | None = None) -> pd.DataFrame:
         within_3=("near", "sum"),
         mean_seconds=("seconds", "mean"),
     )
-    table[["best", "mean"]] *= scores.sign
+    table[["best", "mean"]] *= quality.sign
     for count in ("optimal", "within_3"):
         table[count] = table[count].where(table["best_known"].notna()).astype("Int64")
+    if measure.metric is not None:
+        table.loc[cells["last"].all(), ["mean", "mean_gap"]] = np.nan
+        table = table.drop(columns=["best_known", "optimal", "within_3"])
+        table = _named(table.assign(missing=cells["missing"].sum()), measure)
     table = table.reset_index().astype({"instance": str, "entry": str})
-    if times:
-        table = table.join(time_columns(times.runs, ["instance", "entry"]), ["instance", "entry"])
+    if measure.is_time:
+        table = table.join(time_columns(scores.runs, ["instance", "entry"]), ["instance", "entry"])
     order = {name: at for at, name in enumerate(scores.instances)}
     return table.sort_values(
         "instance", key=lambda names: names.map(order), kind="stable", ignore_index=True

@@ -55,7 +55,9 @@ def across_instances(
     ahead = np.where(a_leads, rows["a"], rows["b"])
     rows["better"] = pd.Series(np.where(shown, ahead, None), dtype=object)
     rows["instances_needed"] = rows["instances_needed"].astype("Int64").mask(shown)
-    rows["verdict"] = [_verdict(row, criteria, len(rows)) for row in rows.itertuples()]
+    rows["verdict"] = [
+        scores.measure.qualify(_verdict(row, criteria, len(rows))) for row in rows.itertuples()
+    ]
     return rows
 
 

@@ -12,6 +12,7 @@ import pandas as pd
 from scipy.stats import rankdata
 
 from rosterlab.analysis.gaps import differences, gap, reaches, snap
+from rosterlab.analysis.measures import OBJECTIVE, Measure
 from rosterlab.contract.errors import InputError
 
 # An infeasible run counts as at least this much worse than the worst feasible one.
@@ -23,8 +24,9 @@ _SCALES_DIFFER = 100
 class Scores:
     """Lower is better throughout. The matrices are instances by entries, NaN where there is no run.
 
-    `runs` gains `value` (the objective, censored if infeasible), `last` (whether the run ranks
-    below all feasible ones), `reference` and `gap`.
+    `runs` gains `value` (the measure, censored if infeasible), `last` (whether the run ranks
+    below all feasible ones), `reference` and `gap`. A run that lacks the metric is `missing`, and
+    is scored as not `feasible`.
     """
 
     runs: pd.DataFrame
@@ -34,8 +36,12 @@ class Scores:
     share_last: np.ndarray
     mean_of_rest: np.ndarray
     reference: np.ndarray
-    sign: int
+    measure: Measure
     notes: list[str]
+
+    @property
+    def sign(self) -> int:
+        return self.measure.sign
 
     @cached_property
     def complete(self) -> np.ndarray:
@@ -44,8 +50,17 @@ class Scores:
 
     @cached_property
     def overall_mean(self) -> np.ndarray:
-        """Of each entry, over the complete instances. There must be one."""
-        return self.mean[self.complete].mean(axis=0)
+        """Each entry's mean over the complete instances, of which there must be one.
+
+        No mean of a metric is made of stand-in values alone: an instance on which no run has a
+        value is left out, and an entry that has none has NaN.
+        """
+        if self.measure.metric is None:
+            return self.mean[self.complete].mean(axis=0)
+        has_value = self.share_last < 1
+        used = self.complete & has_value.any(axis=1)
+        means = self.mean[used].sum(axis=0) / max(used.sum(), 1)
+        return np.where(has_value[used].any(axis=0), means, np.nan)
 
     @cached_property
     def ranks(self) -> np.ndarray:
@@ -75,20 +90,23 @@ class Scores:
         return np.asarray(100 * np.sign(shares) * snap(np.abs(shares)))
 
 
-def best_runs(results: pd.DataFrame, *, maximize: bool) -> pd.DataFrame:
-    """Each entry's best run on each instance: a feasible one, if it has any."""
-    ranked = results.reset_index(drop=True).sort_values(
-        ["feasible", "objective"], ascending=[False, not maximize], kind="stable"
+def best_runs(results: pd.DataFrame, measure: Measure) -> pd.DataFrame:
+    """Keep each entry's best run on each instance, which is feasible if any of its runs is."""
+    results = results.reset_index(drop=True)
+    ranked = measure.as_objective(results).sort_values(
+        ["feasible", "objective"], ascending=[False, not measure.maximize], kind="stable"
     )
-    return ranked.drop_duplicates(["entry", "instance"]).sort_index()
+    return results.loc[ranked.drop_duplicates(["entry", "instance"]).index].sort_index()
 
 
-def score(results: pd.DataFrame, *, censor: float | None = None, maximize: bool = False) -> Scores:
+def score(
+    results: pd.DataFrame, *, censor: float | None = None, measure: Measure = OBJECTIVE
+) -> Scores:
     if results.empty:
         raise InputError("There are no results to compare.")
     if censor is not None and not np.isfinite(censor):
         raise InputError(f"The censoring value is {censor}, but must be a finite number.")
-    sign = -1 if maximize else 1
+    results, sign = measure.as_objective(results), measure.sign
     column, entries = pd.factorize(results["entry"])
     row, instances = pd.factorize(results["instance"])
     objective = sign * results["objective"].to_numpy(float, na_value=np.nan)
@@ -133,15 +151,57 @@ def score(results: pd.DataFrame, *, censor: float | None = None, maximize: bool 
         share_last=lasts / counts,
         mean_of_rest=total(np.where(last, 0, value)) / np.maximum(counts - lasts, 1),
         reference=reference,
-        sign=sign,
+        measure=measure,
         notes=[],
     )
     scores.notes.extend(_notes(scores, counts, known, best, worst, censor))
     return scores
 
 
+def is_infeasible(runs: pd.DataFrame) -> pd.Series:
+    """Mark the scored runs that are infeasible or failed, and do not merely lack the metric."""
+    return ~runs["feasible"] & ~runs["missing"]
+
+
 def count_of(number: int, noun: str) -> str:
     return f"{number:,} {noun}{'' if number == 1 else 's'}"
+
+
+def _treatment_notes(scores: Scores, censor: float | None) -> list[str]:
+    """Count the runs that have no usable value, and say what stands in for them."""
+    runs, measure, notes = scores.runs, scores.measure, []
+
+    def by_entry(chosen: pd.Series) -> str:
+        counts = runs.loc[chosen, "entry"].value_counts(sort=False)
+        return ", ".join(f"{entry} {count:,}" for entry, count in counts.items() if count)
+
+    if measure.par is not None:
+        notes.append(
+            f"Entries are ranked by PAR{measure.par:g}: their mean time, in which a run that is "
+            f"not solved counts as {measure.par:g} times the cutoff of "
+            f"{runs['cutoff'].max():.4g} s."
+        )
+    if censor is not None:
+        treatment = f"Each counts as {censor:g} in every figure."
+    elif measure.metric is None:
+        treatment = (
+            "They rank last. In means each counts as 10% worse than the instance's worst feasible "
+            "run, or as its own penalised objective if that is worse still; one with no solution "
+            "counts as the worst of all."
+        )
+    else:
+        treatment = (
+            f"They rank last. In means of {measure.metric} each counts as at least 10% worse than "
+            "the instance's worst feasible run."
+        )
+    if infeasible := by_entry(is_infeasible(runs)):
+        notes.append(f"Infeasible or failed runs: {infeasible}. {treatment}")
+    if missing := by_entry(runs["missing"]):
+        notes.append(
+            f"Feasible runs that lack {measure.metric}: {missing}. Their solver did not report it, "
+            f"or an earlier release stored them. {treatment}"
+        )
+    return notes
 
 
 def _notes(
@@ -152,28 +212,16 @@ def _notes(
     worst: np.ndarray,
     censor: float | None,
 ) -> list[str]:
-    notes = []
+    measure, notes = scores.measure, _treatment_notes(scores, censor)
 
     def some(which: np.ndarray) -> str:
         names = [name for name, chosen in zip(scores.instances, which, strict=True) if chosen]
-        return (
-            f"{count_of(len(names), 'instance')} "
-            f"({', '.join(names[:3])}{', ...' * (len(names) > 3)})"
-        )
+        listed = ", ".join([*names[:3], "..."] if len(names) > 3 else names)
+        return f"{count_of(len(names), 'instance')} ({listed})"
 
-    bad = scores.runs.loc[~scores.runs["feasible"], "entry"].value_counts(sort=False)
-    if bad.sum():
-        listed = ", ".join(f"{entry} {count:,}" for entry, count in bad.items() if count)
-        treatment = (
-            "They rank last. In means each counts as 10% worse than the instance's worst feasible "
-            "run, or as its own penalised objective if that is worse still; one with no solution "
-            "counts as the worst of all."
-            if censor is None
-            else f"Each counts as {censor:g} in every figure."
-        )
-        notes.append(f"Infeasible or failed runs: {listed}. {treatment}")
-        if censor is not None and (better := scores.sign * censor < worst).any():
-            notes.append(f"On {some(better)}, {censor:g} is better than a feasible result.")
+    has_stand_ins = not scores.runs["feasible"].all()
+    if has_stand_ins and censor is not None and (better := scores.sign * censor < worst).any():
+        notes.append(f"On {some(better)}, {censor:g} is better than a feasible result.")
     if not scores.complete.all():
         notes.append(
             f"Some entry has no result on {some(~scores.complete)}. Ranks and means leave those "
@@ -184,11 +232,25 @@ def _notes(
     if (beaten := ~reaches(known, best) & (best < known)).any():
         notes.append(f"A run beats the best-known value on {some(beaten)}, so its gap is negative.")
     sizes = np.abs(np.nanmean(scores.mean, axis=1))
+    if measure.metric is not None:
+        sizes = sizes[~np.isnan(best)]
     if (sizes > 0).any() and sizes.max() > _SCALES_DIFFER * sizes[sizes > 0].min():
+        values = "Objectives" if measure.metric is None else f"The values of {measure.metric}"
         notes.append(
-            "Objectives differ over a hundredfold between instances, so the largest dominate "
+            f"{values} differ over a hundredfold between instances, so the largest dominate "
             "the t-tests."
         )
+    if measure.metric is not None:
+        if (zero := scores.reference == 0).any():
+            notes.append(
+                f"The best {measure.metric} is 0 on {some(zero)}; each unit worse counts as a gap "
+                "of 100%."
+            )
+        if censor is None and (none := np.isnan(scores.reference)).any():
+            notes.append(
+                f"On {some(none)}, no run is feasible and has a value of {measure.metric}. All "
+                "entries tie there, and means leave that out."
+            )
     if "best_known" not in scores.runs:
         return notes
     if np.isnan(known).any():

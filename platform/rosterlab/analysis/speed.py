@@ -1,35 +1,15 @@
 """Entries judged by time. Runs here also have `solved`, `time` and `cutoff`."""
 
-from dataclasses import replace
-
 import numpy as np
 import pandas as pd
 
-from rosterlab.analysis.scores import Scores, score
-
-
-def penalised(runs: pd.DataFrame, par: float) -> pd.Series:
-    """Each run's time, or `par` times the cutoff if it is unsolved. Their mean is PAR-k."""
-    return runs["time"].where(runs["solved"], par * runs["cutoff"])
-
-
-def as_results(runs: pd.DataFrame, par: float) -> pd.DataFrame:
-    """The runs with their penalised time as the objective, for the usual tests."""
-    return runs.assign(objective=penalised(runs, par), feasible=True).drop(columns="best_known")
-
-
-def time_scores(runs: pd.DataFrame, par: float) -> Scores:
-    scores = score(as_results(runs, par))
-    rule = (
-        f"Entries are ranked by PAR{par:g}: their mean time, in which a run that is not solved "
-        f"counts as {par:g} times the cutoff of {runs['cutoff'].max():.4g} s."
-    )
-    return replace(scores, notes=[rule, *scores.notes])
+from rosterlab.analysis.measures import penalised_time
+from rosterlab.analysis.scores import Scores
 
 
 def time_columns(runs: pd.DataFrame, keys: list[str]) -> pd.DataFrame:
     """For each group of scored runs: how many are solved, their PAR-k and their PAR10."""
-    parts = runs[[*keys, "solved", "value"]].assign(par10=penalised(runs, 10))
+    parts = runs[[*keys, "solved", "value"]].assign(par10=penalised_time(runs, 10))
     groups = parts.astype(dict.fromkeys(keys, str)).groupby(keys, sort=False)
     return groups.agg(
         solved=("solved", "sum"),

@@ -10,8 +10,8 @@ import pandas as pd
 
 from rosterlab.analysis.comparison import Comparison, compare_scores
 from rosterlab.analysis.criteria import ALPHA, MARGIN, WILCOXON, Criteria
+from rosterlab.analysis.measures import Measure
 from rosterlab.analysis.scores import best_runs, score
-from rosterlab.analysis.speed import as_results
 from rosterlab.contract import InputError, suggest
 from rosterlab.records.study_folder import reference_to, study_names
 from rosterlab.result_tables.layout import Layout
@@ -20,8 +20,8 @@ from rosterlab.result_tables.published import PUBLISHED, published_source, publi
 from rosterlab.result_tables.reading import Results, read_results
 from rosterlab.storage.endings import PICTURES, promised_format
 from rosterlab.storage.workspace import PathLike, Workspace
-from rosterlab.study.results.runs import benchmark_results, caveats, find_revision
-from rosterlab.study.results.timing import ranks_by_time
+from rosterlab.study.results.measuring import choose_measure, measure_notes, measured_results
+from rosterlab.study.results.runs import caveats, find_revision
 
 _TABLE_SUFFIXES = (
     *(".csv", ".tsv", ".txt", ".xlsx", ".parquet", ".gz"),
@@ -38,6 +38,7 @@ def compare(
     post_hoc: str = WILCOXON,
     margin: float | str = MARGIN,
     censor: float | None = None,
+    metric: str | None = None,
     maximize: bool = False,
     best_run: bool = False,
     exclude: Sequence[str] = (),
@@ -75,8 +76,12 @@ def compare(
         percentage such as "1%", or a number in the results' units.
     censor
         The value that stands for every infeasible result. By default those rank last.
+    metric
+        Of a study, compare this metric and not the objective or the time: a metric's column in
+        `runs`, or "seconds" (with preparation), "iterations" or "objective". Of a table, it names
+        the column of results, as `value_column` does.
     maximize
-        Whether higher results are better.
+        Whether higher results are better. It is refused for a family's objective.
     best_run
         Compare each entry's best run on an instance, and not the mean of its runs.
     exclude
@@ -115,7 +120,8 @@ def compare(
     Raises
     ------
     InputError
-        If it is not clear how to read a table. The message names the option that settles it.
+        If no benchmark run has the metric, or it is not clear how to read a table. The message
+        names the option that settles it.
     """
     criteria = Criteria(alpha=alpha, post_hoc=post_hoc, margin=margin)
     if out is not None and promised_format(Path(out)) not in ("html", *PICTURES):
@@ -134,20 +140,17 @@ def compare(
         sheet=sheet,
     )
     sources = [source, *more]
-    found = _load(sources, layout, maximize, Workspace.at(workspace))
-    runs = _chosen(found.runs, _listed(exclude), _listed(instances))
-    reading, notes = (
-        [*found.reading, f"{'Higher' if maximize else 'Lower'} is better."],
-        found.notes,
-    )
-    if mentions(found.measure, MAXIMISED) and not maximize:
-        reading[-1] += f' If a higher "{found.measure}" is better, give --maximize.'
+    results, measure = _load(sources, layout, metric, maximize, Workspace.at(workspace))
+    runs = _chosen(results.runs, _listed(exclude), _listed(instances))
+    reading = [*results.reading, f"{'Higher' if maximize else 'Lower'} is better."]
+    if mentions(results.measure, MAXIMISED) and not maximize:
+        reading[-1] += f' If a higher "{results.measure}" is better, give --maximize.'
     if best_run:
-        runs = best_runs(runs, maximize=maximize)
+        runs = best_runs(runs, measure)
         reading.append("Only each entry's best run on an instance counts.")
-    scores = score(runs, censor=censor, maximize=maximize)
+    scores = score(runs, censor=censor, measure=measure)
     comparison = compare_scores(scores, control, criteria)
-    comparison = replace(comparison, reading=reading, notes=notes + comparison.notes)
+    comparison = replace(comparison, reading=reading, notes=results.notes + comparison.notes)
     if out is not None or figures is not None:
         from rosterlab.study.results.comparison_files import write_comparison
 
@@ -185,33 +188,54 @@ def _chosen(runs: pd.DataFrame, exclude: Sequence[str], patterns: Sequence[str])
     return runs
 
 
-def _load(sources: Sequence[Source], layout: Layout, maximize: bool, home: Workspace) -> Results:
+def _load(
+    sources: Sequence[Source], layout: Layout, metric: str | None, maximize: bool, home: Workspace
+) -> tuple[Results, Measure]:
     tables = [_as_table(source, home) for source in sources]
     if all(table is not None for table in tables):
-        found = read_results([table for table in tables if table is not None], layout)
-        published = {path: name for name, path in published_tables().items()}
-        own = [table for table in tables if isinstance(table, Path) and table in published]
-        reading = found.reading
-        for path in own:
-            reading = [sentence.replace(str(path), published[path]) for sentence in reading]
-        return replace(found, reading=reading, notes=[*map(published_source, own), *found.notes])
+        results = _read_tables([table for table in tables if table is not None], layout, metric)
+        return results, Measure(metric=metric, maximize=maximize)
     if sources[1:]:
         raise InputError(
             f"{sources[[table is None for table in tables].index(True)]} is not a file of results. "
             "`rosterlab leaderboard` ranks several studies together."
         )
-    if maximize or layout != Layout():
+    if layout != Layout():
         raise InputError(
-            "A study's objectives are minimised and its columns are known. --maximize and the "
-            "column options are for files."
+            "A study's columns are known, so the column options are for files. To compare "
+            "something else than its objective, give --metric."
         )
     revision = find_revision(str(sources[0]), home)
-    runs, measure = benchmark_results(home, revision), "objectives"
-    if ranks_by_time(revision.manifest):
-        runs = as_results(runs, revision.manifest.par)
-        measure = f"times in seconds, as PAR{revision.manifest.par:g}"
-    account = f"Read the study {reference_to(revision)}: its benchmark runs' {measure}."
-    return Results(runs, [account], caveats(revision))
+    measure = choose_measure([revision.manifest], metric, maximize)
+    (runs,) = measured_results(home, [revision], metric)
+    what = measure.metric or "objectives"
+    if measure.is_time:
+        what = f"times in seconds, as PAR{measure.par:g}"
+    account = f"Read the study {reference_to(revision)}: its benchmark runs' {what}."
+    notes = [*measure_notes([revision.manifest], measure), *caveats(revision, measure)]
+    return Results(runs, [account], notes, measure.metric or ""), measure
+
+
+def _read_tables(
+    tables: Sequence[Path | pd.DataFrame], layout: Layout, metric: str | None
+) -> Results:
+    if metric is not None:
+        if layout.results or layout.value not in (None, metric):
+            other = "--entry" if layout.results else "--value-column"
+            raise InputError(f"--metric and {other} both name the results of a table. Give one.")
+        layout = replace(layout, value=metric)
+    results = read_results(tables, layout)
+    published = {path: name for name, path in published_tables().items()}
+    bundled = [table for table in tables if isinstance(table, Path) and table in published]
+    reading = results.reading
+    for path in bundled:
+        reading = [sentence.replace(str(path), published[path]) for sentence in reading]
+    return replace(
+        results,
+        runs=results.runs.assign(metric=results.runs["objective"]),
+        reading=reading,
+        notes=[*map(published_source, bundled), *results.notes],
+    )
 
 
 def _as_table(source: Source, home: Workspace) -> Path | pd.DataFrame | None:

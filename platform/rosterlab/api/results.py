@@ -67,6 +67,8 @@ def runs(
 def leaderboard(
     study: PathLike,
     *more: PathLike,
+    metric: str | None = None,
+    maximize: bool = False,
     by_instance: bool = False,
     censor: float | None = None,
     alpha: float = ALPHA,
@@ -81,10 +83,17 @@ def leaderboard(
     ----------
     study, *more
         Studies' names or files. `wards@1` is the first revision of `wards`.
+    metric
+        Rank by this metric and not by the study's objective or time. It is a metric's column in
+        `runs`, or "seconds" (with preparation), "iterations" or "objective".
+    maximize
+        Whether higher values are better. Without `metric` it applies to the cost that functions or
+        executables report, and is refused for a family's objective.
     by_instance
         Give a row for each entry on each instance.
     censor
-        The value that stands for every infeasible result. By default those rank last.
+        The value that stands for every infeasible result, and for a run that lacks the metric. By
+        default those rank last.
     alpha
         The significance level. Intervals have the confidence 1 - alpha.
     post_hoc
@@ -101,9 +110,22 @@ def leaderboard(
     DataFrame
         A row for each entry, the best first. `attrs["verdicts"]` and `attrs["notes"]` hold the
         sentences that go with it.
+
+    Raises
+    ------
+    InputError
+        If no benchmark run has the metric.
     """
     form, criteria = file_format(format, out), Criteria(alpha=alpha, post_hoc=post_hoc)
-    table, views = ranked([study, *more], by_instance, censor, criteria, Workspace.at(workspace))
+    table, views = ranked(
+        [study, *more],
+        by_instance,
+        censor,
+        criteria,
+        Workspace.at(workspace),
+        metric=metric,
+        maximize=maximize,
+    )
     if out is not None:
         write_whole(Path(out), rendered(table, form, "leaderboard", views))
     return table
@@ -115,11 +137,15 @@ def ranked(
     censor: float | None,
     criteria: Criteria,
     home: Workspace,
+    *,
+    metric: str | None = None,
+    maximize: bool = False,
 ) -> tuple[pd.DataFrame, Callable[[], list[View]]]:
     """The leaderboard, and a function that lays it out for people."""
     from rosterlab.study.results.standings import combined, standings
 
-    boards = standings(home, [find_revision(study, home) for study in studies], censor, criteria)
+    revisions = [find_revision(study, home) for study in studies]
+    boards = standings(home, revisions, censor, criteria, metric=metric, maximize=maximize)
 
     def views() -> list[View]:
         overall = partial(leaderboard_view, confidence=criteria.confidence)
@@ -193,6 +219,8 @@ def best(study: PathLike, *, workspace: PathLike | None = None) -> Best:
 def report(
     study: PathLike,
     *,
+    metric: str | None = None,
+    maximize: bool = False,
     figures: PathLike | None = None,
     alpha: float = ALPHA,
     post_hoc: str = WILCOXON,
@@ -205,6 +233,12 @@ def report(
     ----------
     study
         A study's name or its file.
+    metric
+        Rank by this metric and not by the study's objective or time. It is a metric's column in
+        `runs`, or "seconds" (with preparation), "iterations" or "objective".
+    maximize
+        Whether higher values are better. Without `metric` it applies to the cost that functions or
+        executables report, and is refused for a family's objective.
     figures
         A folder for each of the report's figures, as SVG and PDF.
     alpha, post_hoc, margin
@@ -215,17 +249,24 @@ def report(
     Returns
     -------
     Path
-        Where the report is.
+        Where the report is. One by another measure has its own name, such as
+        `report-min-vehicles.html` in the revision's folder, and leaves the study's report alone.
+
+    Raises
+    ------
+    InputError
+        If the study is not finished, or no benchmark run has the metric.
     """
     from rosterlab.study.results.reporting import write_products
 
     home = Workspace.at(workspace)
     revision = find_revision(study, home)
     criteria = Criteria(alpha=alpha, post_hoc=post_hoc, margin=margin)
-    write_products(home, revision, None if figures is None else Path(figures), criteria)
+    figure_folder = None if figures is None else Path(figures)
+    path = write_products(home, revision, figure_folder, criteria, metric=metric, maximize=maximize)
     name = reference_to(revision)
-    if "@" in name:
-        return revision.folder / REPORT
+    if "@" in name or path.name != REPORT:
+        return path
     folder = StudyFolder(home, name)
     folder.publish(revision)
     return folder.path / REPORT

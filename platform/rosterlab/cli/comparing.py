@@ -18,6 +18,7 @@ from rosterlab.cli.options import (
     PostHoc,
     WorkspaceOption,
 )
+from rosterlab.cli.results import Maximize
 
 
 def _of_table(*names: str, metavar: str = "NAME", help: str) -> Any:
@@ -38,7 +39,14 @@ def compare(
     post_hoc: PostHoc = "wilcoxon",
     margin: Margin = "1%",
     censor: Censor = None,
-    maximize: Annotated[bool, typer.Option("--maximize", help="Higher values are better.")] = False,
+    metric: Annotated[
+        str | None,
+        typer.Option(
+            metavar="NAME",
+            help="Compare this metric of a study, such as seconds, or this column of a table.",
+        ),
+    ] = None,
+    maximize: Maximize = False,
     best_run: Annotated[
         bool, typer.Option("--best-run", help="Take the best run on an instance, not the mean.")
     ] = False,
@@ -112,6 +120,7 @@ def compare(
         post_hoc=post_hoc,
         margin=margin,
         censor=censor,
+        metric=metric,
         maximize=maximize,
         best_run=best_run,
         exclude=exclude or (),
@@ -150,6 +159,8 @@ def compare(
         ]
 
     table = (found.by_instance if by_instance else found.pairs).copy()
+    if metric is not None:
+        table = table.assign(metric=metric, maximize=maximize)
     table.attrs = {"verdicts": [found.verdict], "notes": [*found.reading, *found.notes]}
     emit(table, form, out, name="comparison", views=views)
     for path in filter(None, [drawn, figures]):

@@ -23,6 +23,15 @@ from rosterlab.cli.options import (
     WorkspaceOption,
 )
 
+Metric = Annotated[
+    str | None,
+    typer.Option(
+        metavar="NAME",
+        help="Judge runs by this metric: one that `runs` lists, seconds or iterations.",
+    ),
+]
+Maximize = Annotated[bool, typer.Option("--maximize", help="Higher values are better.")]
+
 
 def leaderboard(
     studies: Annotated[list[str], typer.Argument(metavar="STUDY...", help="Names or files.")],
@@ -31,6 +40,8 @@ def leaderboard(
     by_instance: Annotated[
         bool, typer.Option("--by-instance", help="A row for each entry on each instance.")
     ] = False,
+    metric: Metric = None,
+    maximize: Maximize = False,
     censor: Censor = None,
     alpha: Alpha = 0.05,
     post_hoc: PostHoc = "wilcoxon",
@@ -44,7 +55,15 @@ def leaderboard(
     from rosterlab.storage.workspace import Workspace
 
     form, criteria = choose_format(form, out), Criteria(alpha=alpha, post_hoc=post_hoc)
-    table, views = ranked(studies, by_instance, censor, criteria, Workspace.at(workspace))
+    table, views = ranked(
+        studies,
+        by_instance,
+        censor,
+        criteria,
+        Workspace.at(workspace),
+        metric=metric,
+        maximize=maximize,
+    )
     emit(table, form, out, name="leaderboard", views=views)
 
 
@@ -96,6 +115,8 @@ def runs(
 
 def report(
     study: StudyName,
+    metric: Metric = None,
+    maximize: Maximize = False,
     figures: Figures = None,
     alpha: Alpha = 0.05,
     post_hoc: PostHoc = "wilcoxon",
@@ -106,6 +127,8 @@ def report(
     print(
         rosterlab.report(
             study,
+            metric=metric,
+            maximize=maximize,
             figures=figures,
             alpha=alpha,
             post_hoc=post_hoc,

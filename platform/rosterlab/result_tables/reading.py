@@ -90,7 +90,7 @@ def _labels(sources: Sequence[Path | pd.DataFrame]) -> list[str]:
 
 
 def _read(table: Table, layout: Layout, label: str, one_of_several: bool) -> Results:
-    table, layout, notes = _chosen_rows(table, layout)
+    table, layout, notes = _chosen_rows(_without_metrics(table, layout), layout)
     columns = Columns(table)
     roles = assign_roles(columns, layout, one_of_several=one_of_several)
     measure = "" if roles.across else roles.results[0].name
@@ -103,6 +103,22 @@ def _read(table: Table, layout: Layout, label: str, one_of_several: bool) -> Res
     only_instance = label if one_of_several and (roles.entry or roles.across == ENTRIES) else "all"
     runs = _runs(table, roles, rows_to_pool(columns, roles), solved, label, only_instance)
     return Results(runs, [_account(table, columns, roles, label)], notes + roles.notes, measure)
+
+
+def _without_metrics(table: Table, layout: Layout) -> Table:
+    """Drop the metrics of a table that `rosterlab runs` wrote, unless an option names them.
+
+    They are outcomes, whatever their names, and follow the column `verified`.
+    """
+    if "run_key" not in table.header or "verified" not in table.header:
+        return table
+    named = {folded(name) for name in (*layout.named, *layout.where)}
+    last = table.header.index("verified")
+    kept = [at for at, name in enumerate(table.header) if at <= last or folded(name) in named]
+    if len(kept) == len(table.header):
+        return table
+    rows = [[cells[at] for at in kept] for cells in table.rows]
+    return Table(table.where, [table.header[at] for at in kept], rows, table.lines)
 
 
 def _chosen_rows(table: Table, layout: Layout) -> tuple[Table, Layout, list[str]]:

@@ -35,6 +35,9 @@ def write_comparison(
         raise InputError("There is no instance on which every entry has a result, so no ranks.")
     board = leaderboard(scores, {}, comparison=comparison)
     size = f"{len(scores.entries)} entries on {count_of(len(scores.instances), 'instance')}."
+    gap_notes = (
+        [] if "best_known" in scores.runs else ["Gaps are to the best result on each instance."]
+    )
     contents = Contents(
         name=name,
         subtitle=" ".join([size, *comparison.reading]),
@@ -43,14 +46,16 @@ def write_comparison(
         else list(comparison.pairs["verdict"]),
         notes=[
             *comparison.notes,
-            *["Gaps are to the best result on each instance."] * ("best_known" not in scores.runs),
+            *gap_notes,
         ],
         entries=scores.entries,
         board=board.table,
         by_instance=by_instance(scores),
         tests=tests_of(comparison),
-        runs=scores.runs[["entry", "gap", "feasible"]],
-        maximize=scores.sign < 0,
+        runs=scores.runs[["entry", "gap", "feasible", "missing"]],
+        times=scores.runs[["entry", "solved", "time"]] if scores.measure.is_time else None,
+        metric=scores.measure.metric,
+        maximize=scores.measure.maximize,
     )
     if out is not None:
         form = str(promised_format(out))

@@ -32,9 +32,11 @@ def set_aside_notes(revision: Revision) -> list[str]:
     ]
 
 
-def speed_notes(workspace: Workspace, revisions: Sequence[Revision]) -> list[str]:
+def speed_notes(
+    workspace: Workspace, revisions: Sequence[Revision], *, all_timed: bool = False
+) -> list[str]:
     """Warn if the runs whose results depend on time were not all done at the same speed."""
-    runs = pd.concat([_timed_runs(workspace, revision) for revision in revisions])
+    runs = pd.concat([_timed_runs(workspace, revision, all_timed) for revision in revisions])
     if runs.empty:
         return []
     notes = list(_slow_nodes(runs))
@@ -52,12 +54,12 @@ def speed_notes(workspace: Workspace, revisions: Sequence[Revision]) -> list[str
     return notes
 
 
-def _timed_runs(workspace: Workspace, revision: Revision) -> pd.DataFrame:
+def _timed_runs(workspace: Workspace, revision: Revision, all_timed: bool) -> pd.DataFrame:
     manifest = revision.manifest
     timed = [
         entry.label
         for entry in manifest.entries
-        if "seconds" in entry.budget or entry.cost_is_time or ranks_by_time(manifest)
+        if all_timed or "seconds" in entry.budget or entry.cost_is_time or ranks_by_time(manifest)
     ]
     if not timed:
         return pd.DataFrame()

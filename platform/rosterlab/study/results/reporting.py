@@ -1,6 +1,8 @@
 """Gathering what a study's report shows, and writing its files."""
 
+import hashlib
 import json
+import re
 import time
 from dataclasses import replace
 from pathlib import Path
@@ -10,6 +12,7 @@ import pandas as pd
 
 from rosterlab.analysis.criteria import USUAL, Criteria
 from rosterlab.analysis.curves import modest_target, over_time
+from rosterlab.analysis.measures import Measure
 from rosterlab.analysis.pairs import within_instances
 from rosterlab.analysis.scores import Scores
 from rosterlab.contract import InputError
@@ -19,6 +22,7 @@ from rosterlab.records.study_folder import BEST, LEADERBOARD, PICTURES, REPORT, 
 from rosterlab.storage.files import write_whole
 from rosterlab.storage.workspace import Workspace
 from rosterlab.study.results.comparison_files import tests_of, write_figures
+from rosterlab.study.results.measuring import choose_measure
 from rosterlab.study.results.runs import budgets
 from rosterlab.study.results.standings import Standings, standings
 from rosterlab.study.results.tuning_notes import ending
@@ -35,24 +39,56 @@ def write_products(
     revision: Revision,
     figures: Path | None = None,
     criteria: Criteria = USUAL,
-) -> None:
-    """The leaderboard and the report, and the figures as files if a folder is given."""
+    *,
+    metric: str | None = None,
+    maximize: bool = False,
+) -> Path:
+    """Write the leaderboard and the report, and the figures too if there is a folder for them.
+
+    Return the report's path. The files of another measure than the study's get names of their own.
+    """
     if not revision.finished:
         raise InputError(
             f"{reference_to(revision)} is not finished. `rosterlab leaderboard` shows "
             "how it stands."
         )
-    (standing,) = standings(workspace, [revision], criteria=criteria)
-    contents = _contents(Ledger(workspace.ledger), revision, standing)
-    write_whole(revision.folder / LEADERBOARD, csv_text(plain_rows(standing.table())))
-    write_whole(revision.folder / REPORT, report_html(contents))
+    (standing,) = standings(
+        workspace, [revision], criteria=criteria, metric=metric, maximize=maximize
+    )
+    measure = standing.scores.measure
+    is_usual = measure == choose_measure([revision.manifest])
+    contents = _contents(Ledger(workspace.ledger), revision, standing, is_usual)
+    table, report = (
+        revision.folder / (name if is_usual else _file_name(name, measure))
+        for name in (LEADERBOARD, REPORT)
+    )
+    write_whole(table, csv_text(plain_rows(standing.table())))
+    write_whole(report, report_html(contents))
     if figures is not None:
         write_figures(contents, figures)
+    return report
 
 
-def _contents(ledger: Ledger, revision: Revision, standing: Standings) -> Contents:
+def _file_name(usual: str, measure: Measure) -> str:
+    """Name a file after the measure, as in report-min-vehicles.html."""
+    name = measure.metric or "objective"
+    safe = re.sub(r"[^a-z0-9_]+", "-", name.lower())[:40].strip("-")
+    if safe != name:
+        # A digest keeps apart the names that differ only in what a file's name cannot hold.
+        safe += "-" + hashlib.sha256(name.encode()).hexdigest()[:6]
+    path = Path(usual)
+    return f"{path.stem}-{'max' if measure.maximize else 'min'}-{safe}{path.suffix}"
+
+
+def _contents(ledger: Ledger, revision: Revision, standing: Standings, is_usual: bool) -> Contents:
+    """Gather the report. `is_usual` says whether its measure is the one that the study is about."""
     manifest, scores, comparison = revision.manifest, standing.scores, standing.board.comparison
-    near = modest_target(scores.runs)
+    measure, near = scores.measure, modest_target(standing.objectives.runs)
+    curves = pd.DataFrame()
+    if measure.metric is None:
+        traced = _with_traces(ledger, standing.objectives.runs)
+        curves = _curves(traced, near, by_time=measure.is_time)
+    size = standing.title.partition(": ")[2]
     day = time.strftime("%Y-%m-%d", time.localtime(manifest.created))
     best, limits = revision.read_json(BEST), budgets(manifest)
     setup = [
@@ -77,9 +113,7 @@ def _contents(ledger: Ledger, revision: Revision, standing: Standings) -> Conten
     ]
     return Contents(
         name=manifest.name,
-        subtitle=f"{standing.title.partition(': ')[2].capitalize()}, "
-        f"{revision.runs:,} runs in "
-        f"all. Started {day}.",
+        subtitle=f"{size[0].upper()}{size[1:]}, {revision.runs:,} runs in all. Started {day}.",
         verdicts=standing.verdicts,
         notes=standing.notes,
         entries=[entry.label for entry in manifest.entries],
@@ -87,12 +121,15 @@ def _contents(ledger: Ledger, revision: Revision, standing: Standings) -> Conten
         by_instance=standing.table(per_instance=True),
         with_published=standing.table() if standing.published else None,
         tests=tests_of(comparison),
-        runs=scores.runs[["entry", "gap", "feasible"]],
-        times=standing.times.runs[["entry", "solved", "time"]] if standing.times else None,
-        curves=_curves(_with_traces(ledger, scores.runs), near, by_time=standing.times is not None),
+        runs=scores.runs[["entry", "gap", "feasible", "missing"]],
+        times=scores.runs[["entry", "solved", "time"]] if measure.is_time else None,
+        metric=measure.metric,
+        maximize=measure.maximize,
+        explains_tuning=is_usual,
+        curves=curves,
         near=near,
-        tuned=_tunings(revision, standing.times or scores),
-        solution=revision.read_json(PICTURES),
+        tuned=_tunings(revision, scores),
+        solution=revision.read_json(PICTURES) if measure.metric is None else {},
         failures=_failures(ledger, revision),
         setup=pd.DataFrame(setup, columns=["Entry", "Solver", "Code", "Budget", "Parameters"]),
         instances=pd.DataFrame(

@@ -7,6 +7,7 @@ from pathlib import Path
 import pandas as pd
 import pyarrow.compute as pc
 
+from rosterlab.analysis.measures import Measure
 from rosterlab.analysis.scores import count_of
 from rosterlab.contract import Budget, InputError
 from rosterlab.records.ledger import Ledger
@@ -69,8 +70,10 @@ def load_runs(
     )
 
 
-def benchmark_results(workspace: Workspace, revision: Revision) -> pd.DataFrame:
-    results = load_runs(workspace, revision, _FOR_ANALYSIS, BENCHMARK)
+def benchmark_results(
+    workspace: Workspace, revision: Revision, extra_columns: Sequence[str] = ()
+) -> pd.DataFrame:
+    results = load_runs(workspace, revision, [*_FOR_ANALYSIS, *extra_columns], BENCHMARK)
     if results.empty:
         raise InputError(
             f"{reference_to(revision)} has no benchmark run yet. See `rosterlab status`."
@@ -82,7 +85,7 @@ def budgets(manifest: Manifest) -> dict[str, str]:
     return {entry.label: str(Budget(**entry.budget)) for entry in manifest.entries}
 
 
-def caveats(revision: Revision) -> list[str]:
+def caveats(revision: Revision, measure: Measure) -> list[str]:
     manifest = revision.manifest
     tested = [instance for instance in manifest.instances if instance.test]
     notes = []
@@ -94,15 +97,20 @@ def caveats(revision: Revision) -> list[str]:
             f"{manifest.name} has no test instances: tuning is judged on its training instances"
             f"{fresh}, and the result holds for those only."
         )
-    notes += manifest.notes + tuning_notes(revision) + set_aside_notes(revision)
+    notes += manifest.notes
+    if measure.metric is None:
+        notes += tuning_notes(revision)
+    notes += set_aside_notes(revision)
     if nouns := dict.fromkeys(entry.noun for entry in manifest.entries if not entry.verified):
-        notes.append(f"The costs are unverified: they are what the {' or '.join(nouns)} reported.")
+        what = "costs" if measure.metric is None else "results"
+        notes.append(f"The {what} are unverified: they are what the {' or '.join(nouns)} reported.")
     # A comparison may use only some of them.
     whole = f"the study's {count_of(len(tested), 'instance')}"
     if generated := sum(instance.generated for instance in tested):
         share = "The instances" if generated == len(tested) else f"{generated} of {whole}"
         notes.append(f"{share} are generated, not real data.")
-    if unproven := sum(i.best_known is not None and i.lower_bound != i.best_known for i in tested):
+    unproven = sum(i.best_known is not None and i.lower_bound != i.best_known for i in tested)
+    if unproven and measure.metric is None:
         notes.append(
             f'"Optimal" means the best-known value, which is not proven on {unproven} of {whole}.'
         )

@@ -1,23 +1,30 @@
 """Leaderboards of one study or several, family by family."""
 
 from collections import Counter, defaultdict
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
 import pandas as pd
 
-from rosterlab.analysis.comparison import compare_scores
+from rosterlab.analysis.comparison import compare_scores, unmeasured
 from rosterlab.analysis.criteria import USUAL, Criteria
 from rosterlab.analysis.leaderboard import Leaderboard, by_instance, leaderboard
+from rosterlab.analysis.measures import Measure
 from rosterlab.analysis.scores import Scores, count_of, score
-from rosterlab.analysis.speed import speed_verdict, time_scores
+from rosterlab.analysis.speed import speed_verdict
 from rosterlab.records.revision import PublishedResult, Revision
 from rosterlab.records.study_folder import reference_to
 from rosterlab.storage.workspace import Workspace
 from rosterlab.study.file.published import published_notes, with_published
 from rosterlab.study.results.machines import speed_notes
-from rosterlab.study.results.runs import benchmark_results, budgets, caveats
+from rosterlab.study.results.measuring import (
+    SECONDS,
+    choose_measure,
+    measure_notes,
+    measured_results,
+)
+from rosterlab.study.results.runs import budgets, caveats
 from rosterlab.study.results.timing import ranks_by_time
 from rosterlab.study.results.tuning_notes import worse_means
 
@@ -29,33 +36,36 @@ class Standings:
     family: str
     verified: bool
     title: str
+    #: By the measure that ranks the entries, and by the objective. Often the two are the same.
     scores: Scores
+    objectives: Scores
     study_of: dict[str, str]
     tuned_from: dict[str, str]
     warnings: list[str]
-    #: If entries are ranked by time; and then the tuned ones.
-    times: Scores | None
     tuned: list[str]
     criteria: Criteria
     published: list[PublishedResult]
 
     @cached_property
     def board(self) -> Leaderboard:
-        comparison = compare_scores(self.times or self.scores, criteria=self.criteria)
-        return leaderboard(self.scores, self.tuned_from, self.times, comparison)
+        comparison = compare_scores(self.scores, criteria=self.criteria)
+        return leaderboard(self.scores, self.tuned_from, self.objectives, comparison)
 
     @property
     def verdicts(self) -> list[str]:
-        times, defaults = self.times, self.tuned_from
-        speeds = [speed_verdict(times, e, defaults.get(e)) for e in self.tuned] if times else []
-        return [*speeds, *self.board.verdicts, *worse_means(times or self.scores, defaults)]
+        scores, defaults = self.scores, self.tuned_from
+        timed = self.tuned if scores.measure.is_time else []
+        speeds = [speed_verdict(scores, entry, defaults.get(entry)) for entry in timed]
+        return [*speeds, *self.board.verdicts, *worse_means(scores, defaults), *unmeasured(scores)]
 
     @property
     def notes(self) -> list[str]:
-        return self.warnings + self.board.comparison.notes + published_notes(self.published)
+        notes = self.warnings + self.board.comparison.notes + published_notes(self.published)
+        verdicts = self.verdicts
+        return [note for note in notes if note not in verdicts]
 
     def table(self, *, per_instance: bool = False) -> pd.DataFrame:
-        rows = by_instance(self.scores, self.times) if per_instance else self.board.table
+        rows = by_instance(self.scores, self.objectives) if per_instance else self.board.table
         rows = rows.assign(
             verified=self.verified,
             family=self.family,
@@ -69,20 +79,37 @@ def standings(
     revisions: Sequence[Revision],
     censor: float | None = None,
     criteria: Criteria = USUAL,
+    *,
+    metric: str | None = None,
+    maximize: bool = False,
 ) -> list[Standings]:
-    """One for each family, or for each study where a family's have no instance in common."""
+    """Rank each family's studies together, or each alone if they have no instance in common."""
+    revisions = list({revision.folder: revision for revision in revisions}.values())
     by_family: dict[str, list[Revision]] = defaultdict(list)
-    for revision in {revision.folder: revision for revision in revisions}.values():
+    for revision in revisions:
         by_family[revision.manifest.family].append(revision)
-    boards = []
+    groups: list[tuple[list[Revision], list[str]]] = []
     for group in by_family.values():
         if _shared_instances(group):
-            boards.append(_merge(workspace, group, censor, criteria, []))
+            groups.append((group, []))
         else:
-            apart = [
+            apart = (
                 "The studies' instances differ, with none common to all, so each is ranked alone."
-            ]
-            boards += [_merge(workspace, [revision], censor, criteria, apart) for revision in group]
+            )
+            groups += [([revision], [apart]) for revision in group]
+
+    # The metric is looked up in all studies at once, since some of them may lack it.
+    runs = dict(zip(revisions, measured_results(workspace, revisions, metric), strict=True))
+    boards = []
+    for group, warnings in groups:
+        manifests = [revision.manifest for revision in group]
+        measure = choose_measure(manifests, metric, maximize)
+        if metric is None and not measure.is_time and any(map(ranks_by_time, manifests)):
+            warnings.append(
+                "Not all of these studies are about time, so the table ranks by objective."
+            )
+        warnings += measure_notes(manifests, measure)
+        boards.append(_merge(workspace, group, runs, measure, censor, criteria, warnings))
     return boards
 
 
@@ -104,6 +131,8 @@ def _shared_instances(group: Sequence[Revision]) -> set[str]:
 def _merge(
     workspace: Workspace,
     group: Sequence[Revision],
+    runs: Mapping[Revision, pd.DataFrame],
+    measure: Measure,
     censor: float | None,
     criteria: Criteria,
     warnings: list[str],
@@ -126,7 +155,7 @@ def _merge(
             e.label: e.label if labels[e.label] == 1 else f"{study}/{e.label}"
             for e in manifest.entries
         }
-        results = benchmark_results(workspace, revision)
+        results = runs[revision]
         tuned += [shown[entry.label] for entry in manifest.entries if entry.tuned]
         ids = {i.id: names.get(i.content_hash) for i in manifest.instances}
         published |= {
@@ -146,7 +175,7 @@ def _merge(
         }
         for label, budget in budgets(manifest).items():
             by_budget[budget].append(shown[label])
-        warnings += [note for note in caveats(revision) if note not in warnings]
+        warnings += [note for note in caveats(revision, measure) if note not in warnings]
         if unused := sum(i.test and i.content_hash not in shared for i in manifest.instances):
             warnings.insert(
                 0, f"The studies' instances differ: {unused} of {study}'s are left out."
@@ -154,30 +183,32 @@ def _merge(
     if len(by_budget) > 1:
         listed = "; ".join(f"{budget} for {', '.join(who)}" for budget, who in by_budget.items())
         warnings.append(f"Budgets differ, so read the ranks beside the times: {listed}.")
-    warnings += speed_notes(workspace, group)
+    warnings += speed_notes(workspace, group, all_timed=measure.metric == SECONDS)
 
     results = pd.concat(parts, ignore_index=True)
     if len(group) > 1:
         results["best_known"] = results.groupby("instance")["best_known"].transform("min")
-    timed = [ranks_by_time(revision.manifest) for revision in group]
-    if any(timed) and not all(timed):
-        warnings.append("Not all of these studies are about time, so the table ranks by objective.")
-    par = max(revision.manifest.par for revision in group)
+    if measure.is_time:
+        results["cutoff"] = results["cutoff"].max()
+    scores = score(results, censor=censor, measure=measure)
+    # With a metric, the censoring value is in that metric's units.
+    objective_censor = censor if measure.metric is None else None
+    objectives = scores if measure.is_objective else score(results, censor=objective_censor)
     seeds = " or ".join(map(str, sorted({revision.manifest.seeds for revision in group})))
     family = group[0].manifest.family
-    size = f"{count_of(len(shared), 'instance')}, {seeds} seed{'s' * (seeds != '1')}"
+    size = f"{count_of(len(shared), 'instance')}, {seeds} {'seed' if seeds == '1' else 'seeds'}"
+    if measure.metric is not None:
+        size += f", by {measure.label}"
     return Standings(
         family=family,
         verified=all(revision.manifest.verified for revision in group),
         title=f"{', '.join(map(reference_to, group))}: family {family}, {size}",
-        scores=score(results, censor=censor),
+        scores=scores,
+        objectives=objectives,
         study_of=study_of,
         tuned_from=tuned_from,
         warnings=warnings,
-        times=time_scores(results.assign(cutoff=results["cutoff"].max()), par)
-        if all(timed)
-        else None,
         tuned=tuned,
         criteria=criteria,
-        published=[] if all(timed) else list(published.values()),
+        published=list(published.values()) if measure.is_objective else [],
     )

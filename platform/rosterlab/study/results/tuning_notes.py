@@ -44,8 +44,10 @@ def worse_means(scores: Scores, tuned_from: Mapping[str, str]) -> list[str]:
         return []
     means = dict(zip(scores.entries, scores.overall_mean, strict=True))
     return [
-        f"The mean of {tuned} is worse than the defaults': {means[tuned]:.6g} against "
-        f"{means[default]:.6g}."
+        scores.measure.qualify(
+            f"The mean of {tuned} is worse than the defaults': {scores.sign * means[tuned]:.6g} "
+            f"against {scores.sign * means[default]:.6g}."
+        )
         for tuned, default in tuned_from.items()
         if {tuned, default} <= means.keys()
         and means[tuned] > means[default] + 1e-9 * abs(means[default])
