@@ -18,6 +18,6 @@ class Look(NamedTuple):
 
 
 def looks(entries: Sequence[str]) -> dict[str, Look]:
-    """One look for each entry, kept throughout a report. Past the palette, lines change too."""
+    """Give each entry one look for a whole report. Past the palette, the dashes change too."""
     styles = [Look(colour, dashes) for dashes in _DASHES for colour in PALETTE]
     return dict(zip(entries, cycle(styles)))

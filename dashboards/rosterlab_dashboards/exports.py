@@ -38,7 +38,7 @@ def _one_line(text: str) -> str:
 
 
 def terminal(view: View) -> str:
-    """Aligned columns that are never cut, with long titles on two lines."""
+    """Align the columns without cutting any, with long titles on two lines."""
     rows = [[_one_line(text) for text, _ in row] for row in view.rows()]
     widths, titles = [], []
     for at, column in enumerate(view.columns):
@@ -65,7 +65,7 @@ def terminal(view: View) -> str:
 
 
 def listing(view: View) -> str:
-    """For rows too wide for a terminal: `first = second`, and the other cells below."""
+    """List rows that are too wide for a terminal as `first = second`, with other cells below."""
     lines = [paragraphs([view.title]), *(f"  {note}" for note in view.notes)]
     for (name, _), (value, _), *rest in view.rows():
         lines += [f"  {name} = {value}", *(f"      {text}" for text, _ in rest if text)]
@@ -97,10 +97,12 @@ def markdown(view: View) -> str:
 
 
 def html(view: View) -> str:
-    """For a notebook, which styles tables itself. Its MathJax would take $ for a formula."""
+    """Write a table for a notebook, which styles it and must not take $ for a formula."""
 
     def cell(tag: str, text: str, numeric: bool, bold: bool = False) -> str:
-        style = f"text-align:{'right' if numeric else 'left'}" + ";font-weight:bold" * bold
+        style = f"text-align:{'right' if numeric else 'left'}"
+        if bold:
+            style += ";font-weight:bold"
         return f'<{tag} style="{style}">{escape(text)}</{tag}>'
 
     rows = [[cell("th", column.title, column.numeric) for column in view.columns]]
@@ -108,14 +110,15 @@ def html(view: View) -> str:
         cells = zip(row, view.columns, strict=True)
         rows.append([cell("td", text, column.numeric, bold) for (text, bold), column in cells])
     table = "".join(f"<tr>{''.join(row)}</tr>" for row in rows)
-    parts = [f"<p><b>{escape(view.title)}</b></p>"] * bool(view.title)
-    parts += [f"<table>{table}</table>"] * bool(view.columns)
+    parts = [f"<p><b>{escape(view.title)}</b></p>"] if view.title else []
+    if view.columns:
+        parts.append(f"<table>{table}</table>")
     parts += [f"<p>{escape(note)}</p>" for note in view.notes]
     return f'<div class="tex2jax_ignore mathjax_ignore">{"".join(parts)}</div>'
 
 
 def latex(view: View) -> str:
-    """A tabular for the booktabs package, to put in a table of one's own. Notes are comments."""
+    """Write a tabular for the booktabs package, with the notes as comments."""
 
     def text(cell: str, bold: bool = False) -> str:
         escaped = re.sub("-(?=-)", "-{}", _one_line(cell).translate(str.maketrans(_LATEX)))
@@ -143,7 +146,7 @@ def latex(view: View) -> str:
 
 
 def plain_rows(table: pd.DataFrame) -> list[Sequence[Any]]:
-    """The header and the rows, as Python's own values."""
+    """Give the header and the rows, as Python's own values."""
     columns = [
         table[name].astype(object).where(table[name].notna(), None).tolist() for name in table
     ]

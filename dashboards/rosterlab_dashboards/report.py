@@ -57,7 +57,7 @@ class Tests:
 
 @dataclass(frozen=True, kw_only=True)
 class Contents:
-    """What has a default, only a study has."""
+    """All that a report shows. Results from elsewhere leave most fields at their defaults."""
 
     name: str
     subtitle: str
@@ -182,7 +182,7 @@ def _figures(contents: Contents) -> Iterator[Drawn]:
 
 
 def figure_files(contents: Contents) -> dict[str, bytes]:
-    """Each figure as SVG and as PDF, by file name."""
+    """Give each figure as SVG and as PDF, by file name."""
     with canvas.style():
         return {
             f"{name}.{form}": canvas.save(figure, form)
@@ -214,7 +214,7 @@ def report_html(contents: Contents) -> str:
 
 
 def _inline(name: str, figure: Figure) -> Markup:
-    """Matplotlib has escaped all text. Ids get a prefix, since a page has one space of them."""
+    """Give a figure as SVG with ids that are unique in the page. Matplotlib escapes its text."""
     svg = canvas.save(figure, "svg").decode()
     parts = svg[svg.index("<svg") :].split("<")
     for at, part in enumerate(parts):

@@ -23,7 +23,7 @@ _PAGE_WIDTH = 170
 
 
 def csv_text(rows: Rows) -> str:
-    """Text that a spreadsheet would take for a formula gets an apostrophe before it."""
+    """Write CSV, with an apostrophe before text that a spreadsheet would take for a formula."""
     out = io.StringIO()
     csv.writer(out, lineterminator="\n").writerows(
         [f"'{cell}" if isinstance(cell, str) and _FORMULA.match(cell) else cell for cell in row]
@@ -33,7 +33,7 @@ def csv_text(rows: Rows) -> str:
 
 
 def workbook(sheets: Mapping[str, Rows], *, kinds: Mapping[str, str] | None = None) -> bytes:
-    """With `kinds`, even if empty, a sheet is a roster from a Monday, coloured by kind of shift."""
+    """Write xlsx. With `kinds`, even if empty, sheets are coloured rosters from a Monday."""
     from openpyxl import Workbook
     from openpyxl.cell import WriteOnlyCell
     from openpyxl.styles import Alignment, Border, Font, PatternFill, Side
@@ -99,13 +99,13 @@ def workbook(sheets: Mapping[str, Rows], *, kinds: Mapping[str, str] | None = No
 
 
 def _width(column: Sequence[Any]) -> int:
-    """A date in the header stands upright, and takes no width."""
-    cells = column[isinstance(column[0], date) :]
+    """Measure a column in characters. A date in the header stands upright, and takes none."""
+    cells = column[1:] if isinstance(column[0], date) else column
     return max((len(f"{v:.6g}" if isinstance(v, float) else str(v)) for v in cells), default=0)
 
 
 def _set_up_printing(sheet: Any, widths: Sequence[int]) -> None:
-    """Each page repeats the header and the names, and has a readable size."""
+    """Make each printed page repeat the header and the names, at a readable size."""
     from openpyxl.worksheet.properties import PageSetupProperties
 
     sheet.page_setup.orientation = "landscape"

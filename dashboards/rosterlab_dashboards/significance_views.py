@@ -40,7 +40,7 @@ def chances_view(pairs: pd.DataFrame, margin: str) -> View:
 
 
 def _chance(value: float) -> str:
-    """Estimated by sampling, so never certain."""
+    """Write a chance, which is estimated by sampling and so never reads as certain."""
     return share(min(max(value, 0.001), 0.999))
 
 

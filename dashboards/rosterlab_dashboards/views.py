@@ -25,7 +25,7 @@ class View:
     notes: Sequence[str] = field(default_factory=list)
 
     def rows(self) -> list[list[tuple[str, bool]]]:
-        """Each cell's text, and whether it is bold."""
+        """Give each cell's text, and whether it is bold."""
         marked = [zip(c.cells, c.bold or [False] * len(c.cells), strict=True) for c in self.columns]
         return [list(row) for row in zip(*marked, strict=True)]
 
@@ -36,7 +36,7 @@ def short(label: str, most: int = 28) -> str:
 
 
 def number(value: float) -> str:
-    """Whole numbers in full, and others to about four digits."""
+    """Write whole numbers in full, and others to about four digits."""
     if float(value).is_integer() and abs(value) < 1e15:
         return str(int(value))
     return f"{value:.1f}" if 1000 <= abs(value) < 1e15 else f"{value:.4g}"
@@ -51,14 +51,14 @@ def seconds(value: float) -> str:
 
 
 def share(value: float) -> str:
-    """In per cent. Only all and none read as 100 and 0."""
+    """Write a share in per cent, so that only all and none read as 100 and 0."""
     return ">99" if 0.995 <= value < 1 else "<1" if 0 < value < 0.005 else f"{100 * value:.0f}"
 
 
 def column(
     title: str, values: pd.Series, show: Callable[[Any], str] | None = None, best: Any = None
 ) -> Column:
-    """Cells that read as `best` does are set in bold. It is one value, or one for each row."""
+    """Format a column. Cells that read as `best`, one value or one for each row, are bold."""
     numeric = pd.api.types.is_numeric_dtype(values) and not pd.api.types.is_bool_dtype(values)
     show = show or (number if numeric else str)
     cells = [
@@ -67,7 +67,7 @@ def column(
     if best is None:
         return Column(title, cells, numeric)
     bests = best if isinstance(best, pd.Series) else [best] * len(cells)
-    bold = [pd.notna(own) and cell == show(own) for cell, own in zip(cells, bests, strict=True)]
+    bold = [pd.notna(top) and cell == show(top) for cell, top in zip(cells, bests, strict=True)]
     return Column(title, cells, numeric, bold)
 
 
@@ -82,7 +82,7 @@ def intervals(
 
 
 def _without_empty(columns: list[Column]) -> list[Column]:
-    """Results from elsewhere have no times, and often no best-known values."""
+    """Drop empty columns, since results from elsewhere lack times and best-known values."""
     return [column for column in columns if set(column.cells) != {MISSING}]
 
 
@@ -158,7 +158,7 @@ def _missing_columns(table: pd.DataFrame) -> list[Column]:
 
 
 def _time_columns(table: pd.DataFrame, lowest: pd.DataFrame | pd.Series) -> list[Column]:
-    """The study's own penalised time is left out where it is the same as PAR10."""
+    """Lay out a ranking by time, without the study's penalised time if that is PAR10."""
     columns = [
         Column("Solved", [f"{row.solved} of {row.runs}" for row in table.itertuples()]),
         column("Penalised s", table["penalised_seconds"], seconds, lowest["penalised_seconds"]),
@@ -226,7 +226,7 @@ def runs_view(runs: pd.DataFrame, form: str) -> View:
 
 
 def setting(value: Any) -> str:
-    """A parameter's value, as a study file and `--set` take it."""
+    """Write a parameter's value as a study file and `--set` take it."""
     if isinstance(value, list | tuple):
         return f"[{', '.join(map(setting, value))}]"
     if isinstance(value, bool):
@@ -247,7 +247,7 @@ def settings_view(defaults: dict[str, Any], tuned: dict[str, Any], title: str = 
 
 
 def elites_view(elites: Sequence[Mapping[str, Any]], measured: float) -> View:
-    """Only the first has run in the benchmark, where its mean cost was `measured`."""
+    """Lay out the elites. Only the first ran in the benchmark, at the mean cost `measured`."""
     columns = [
         Column("#", [str(place) for place in range(1, len(elites) + 1)]),
         Column("Mean cost, benchmark", [number(measured), *[MISSING] * (len(elites) - 1)]),
@@ -258,7 +258,7 @@ def elites_view(elites: Sequence[Mapping[str, Any]], measured: float) -> View:
 
 
 def tuning_views(name: str, tuning: Mapping[str, Any]) -> list[View]:
-    """How a tuning stands: some steps of its trajectory, and its incumbent."""
+    """Show how a tuning stands: some steps of its trajectory, and its incumbent."""
     if tuning["incumbent"] is None:
         return []
     views, steps = [], tuning["trajectory"]
@@ -282,11 +282,11 @@ def tuning_views(name: str, tuning: Mapping[str, Any]) -> list[View]:
 
 
 def ablation_view(steps: Sequence[Mapping[str, Any]], measure: str) -> View:
-    """The first release stored no gains, and so its steps have no intervals."""
+    """Lay out an ablation. The first release stored no gains, so its steps have no intervals."""
     table = pd.DataFrame(list(steps))
     figures = table.reindex(columns=["mean", "gain", "gain_low", "gain_high"]).astype(float)
     labels = [
-        "folded: " * bool(step.get("folded"))
+        ("folded: " if step.get("folded") else "")
         + ", ".join(f"{name} = {setting(value)}" for name, value in step["changes"].items())
         for step in steps
     ]
@@ -307,7 +307,7 @@ def solver_views(parameters: pd.DataFrame) -> list[View]:
         first, rows = rows.iloc[0], rows.dropna(subset="parameter")
         if first["alias_of"]:
             continue
-        own = parameters[(parameters["family"] == family) & (parameters["alias_of"] == solver)]
+        aliases = parameters[(parameters["family"] == family) & (parameters["alias_of"] == solver)]
         names = [
             " or ".join(filter(None, (row.aliases, row.parameter))) for row in rows.itertuples()
         ]
@@ -329,8 +329,9 @@ def solver_views(parameters: pd.DataFrame) -> list[View]:
             Column("Values", list(rows["values"]), numeric=False),
             Column("Meaning", helps, numeric=False),
         ]
-        title = f"{family}: {solver}{' (recommended)' * first['recommended']}. {first['summary']}"
+        remark = " (recommended)" if first["recommended"] else ""
+        title = f"{family}: {solver}{remark}. {first['summary']}"
         notes = [f"With no budget given, it stops at {first['default_budget']}."]
-        notes += [f"It is also called {alias}." for alias in own["solver"].unique()]
+        notes += [f"It is also called {alias}." for alias in aliases["solver"].unique()]
         views.append(View(columns, title, notes))
     return views

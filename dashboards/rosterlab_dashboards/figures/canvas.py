@@ -45,7 +45,7 @@ PLAIN_NUMBERS = "{:,.6g}".format
 
 @contextmanager
 def style() -> Iterator[None]:
-    """Draw and save figures inside this."""
+    """Apply the common style to the figures that are drawn and saved in this context."""
     with matplotlib.rc_context(_STYLE), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing|constrained_layout not applied")
         yield
@@ -68,7 +68,7 @@ def plain_ticks(axis: Any) -> None:
 
 
 def gap_scale(axes: Any, which: str, gaps: np.ndarray) -> None:
-    """Linear, unless gaps span so much that a logarithm is needed to see the small ones."""
+    """Keep an axis linear, unless a logarithm is needed to see the small gaps."""
     gaps = gaps[np.isfinite(gaps)]
     positive = gaps[gaps > 0]
     if len(positive) and positive.max() > 30 * np.quantile(positive, 0.2):

@@ -37,7 +37,7 @@ def find_fonts(figure: Figure) -> None:
 
 @cache
 def _installed() -> list[str]:
-    """Regular sans-serif ones first. Matplotlib's own list may be older than a font."""
+    """List the installed fonts, regular sans-serif first. Matplotlib's list may be outdated."""
     return sorted(
         font_manager.findSystemFonts(), key=lambda p: ("Regular" not in p, "Sans" not in p, p)
     )

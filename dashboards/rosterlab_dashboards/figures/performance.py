@@ -18,7 +18,7 @@ _MOST_DOTS = 120
 def gap_distributions(
     runs: pd.DataFrame, entries: list[str], looks: Mapping[str, Look], reference: str
 ) -> Figure:
-    """`runs` has `entry`, `gap`, `feasible`, and `missing` for a run that lacks the metric."""
+    """Draw each entry's gaps. `runs` has `entry`, `gap`, `feasible` and `missing`."""
     figure, (axes,) = new_figure(0.8 + 0.45 * len(entries))
     rng = np.random.default_rng(0)
     labels = []
@@ -99,7 +99,7 @@ def time_to_target(
 
 
 def cactus(runs: pd.DataFrame, entries: list[str], looks: Mapping[str, Look]) -> Figure:
-    """`runs` has `entry`, `solved` and `time`."""
+    """Draw each entry's sorted solving times. `runs` has `entry`, `solved` and `time`."""
     figure, (axes,) = new_figure(3.6)
     handles = {}
     for entry in entries:
@@ -141,7 +141,7 @@ def _time_axis(axes: Any, curves: pd.DataFrame) -> None:
 def tuned_against_default(
     gaps: pd.DataFrame, tuned: str, default: str, looks: Mapping[str, Look], label: str
 ) -> Figure:
-    """`gaps` has the mean gap, time or metric of each entry, a column, on each instance, a row."""
+    """Draw two entries' means. `gaps` has a column for each entry and a row for each instance."""
     gaps = gaps[[default, tuned]].dropna().sort_values(default)
     if len(gaps) > _MOST_DOTS:
         gaps = gaps.iloc[np.linspace(0, len(gaps) - 1, _MOST_DOTS).round().astype(int)]

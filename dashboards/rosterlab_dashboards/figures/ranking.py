@@ -21,7 +21,7 @@ def critical_difference(
     critical: float | None,
     looks: Mapping[str, Look],
 ) -> Figure:
-    """A bar joins each of the `groups`. Only Nemenyi's test has a `critical` difference to show."""
+    """Draw mean ranks, with a bar for each group. `critical` is Nemenyi's difference."""
     board = board.sort_values("mean_rank", kind="stable")
     entries = list(board["entry"])
     ranks, count = board["mean_rank"].to_numpy(), len(board)
@@ -78,12 +78,12 @@ def pairwise_matrix(entries: list[str], pairs: pd.DataFrame) -> Figure:
     figure, (axes,) = new_figure(0.9 + 0.5 * count)
     size = 9 if count <= 8 else 7 if count <= 12 else 5
     for pair in pairs.itertuples():
-        for own, other, record in (
+        for entry, other, record in (
             (pair.a, pair.b, (pair.wins, pair.ties, pair.losses)),
             (pair.b, pair.a, (pair.losses, pair.ties, pair.wins)),
         ):
-            row, column = entries.index(own), entries.index(other)
-            fill, word = {own: (_BETTER, "▲ "), other: (_WORSE, "▼ ")}.get(
+            row, column = entries.index(entry), entries.index(other)
+            fill, word = {entry: (_BETTER, "▲ "), other: (_WORSE, "▼ ")}.get(
                 pair.better, (_UNDECIDED, "")
             )
             axes.add_patch(

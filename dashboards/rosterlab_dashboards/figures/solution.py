@@ -46,8 +46,8 @@ def _gantt(picture: Mapping[str, Any]) -> Figure:
                 (end / 60, row + 0.38),
                 (start / 60, row + 0.38),
             ]
-            for row, start, end, own in bars
-            if own == kind
+            for row, start, end, bar_kind in bars
+            if bar_kind == kind
         ]
         axes.add_collection(PolyCollection(boxes, facecolors=colour, linewidths=0))
         handles[kind] = Patch(color=colour)

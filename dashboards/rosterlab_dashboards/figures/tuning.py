@@ -14,7 +14,7 @@ _MOST_DOTS, _MOST_BARS = 1000, 14
 
 
 def history(trials: pd.DataFrame, colour: str) -> Figure:
-    """`trials` has `number`, `step`, `role` and `score`."""
+    """Draw the trials' scores in order. `trials` has `number`, `step`, `role` and `score`."""
     figure, (axes,) = new_figure(3.0)
     searched = trials[trials["role"] == "search"]
     dots = searched[:: len(searched) // _MOST_DOTS + 1]
@@ -44,7 +44,7 @@ def history(trials: pd.DataFrame, colour: str) -> Figure:
 
 
 def trajectory(steps: pd.DataFrame, runs: int, colour: str) -> Figure:
-    """`steps` has the `runs` and the `gain` of each incumbent. The search had `runs` in all."""
+    """Draw each incumbent's `gain` against its `runs`, up to the search's total of `runs`."""
     figure, (axes,) = new_figure(2.6)
     ends, gains = [*steps["runs"], max(runs, steps["runs"].max())], list(steps["gain"])
     axes.axhline(0, color=MUTED, linewidth=0.8)
@@ -55,7 +55,7 @@ def trajectory(steps: pd.DataFrame, runs: int, colour: str) -> Figure:
 
 
 def importance(shares: Mapping[str, float], sure: Collection[str], colour: str) -> Figure:
-    """Parameters that are not `sure` to matter are grey."""
+    """Draw each parameter's importance. Those that are not `sure` to matter are grey."""
     largest = sorted(shares.items(), key=lambda item: -item[1])[:_MOST_BARS]
     figure, (axes,) = new_figure(0.7 + 0.24 * len(largest))
     fills = [colour if name in sure else RULE for name, _ in largest]
@@ -67,7 +67,7 @@ def importance(shares: Mapping[str, float], sure: Collection[str], colour: str) 
 
 
 def effects(curves: Sequence[Mapping[str, Any]], tuned: Mapping[str, Any], colour: str) -> Figure:
-    """Each curve has its `values`, and the `low`, `mean` and `high` of the cost at each."""
+    """Draw each parameter's effect: the cost's `low`, `mean` and `high` at its `values`."""
     columns = min(len(curves), 2 if len(curves) == 4 else 3)
     rows = -(-len(curves) // columns)
     figure = Figure(figsize=(WIDTH, 0.3 + 2.2 * rows), layout="constrained")

@@ -11,7 +11,7 @@ _MOST_DRAWS, _FEWEST_DRAWS, _CELLS = 20_000, 2000, 1_000_000
 
 
 def signed_rank_chances(differences: np.ndarray, margin: float) -> tuple[float, float, float]:
-    """The chances that the differences lie mostly below the margin, within it, and above it.
+    """Estimate the chances that the differences lie mostly below, within and above the margin.
 
     baycomp does this in a time that grows with the square of the instances, and draws unseeded.
     """
@@ -35,7 +35,7 @@ def signed_rank_chances(differences: np.ndarray, margin: float) -> tuple[float, 
 
 @lru_cache(maxsize=1)
 def _gamma_draws(instances: int) -> tuple[np.ndarray, np.ndarray]:
-    """Dirichlet weights but for their sum: a row for each instance, and the prior's."""
+    """Draw Dirichlet weights that are not normalised: a row for each instance, and the prior's."""
     rng = np.random.default_rng(0)
     draws = int(np.clip(_CELLS // (instances + 1), _FEWEST_DRAWS, _MOST_DRAWS))
     return rng.standard_exponential((instances, draws)), rng.gamma(_PRIOR_STRENGTH, size=draws)

@@ -171,24 +171,24 @@ def _verdict(pairs: pd.DataFrame, overall: Friedman, scores: Scores, criteria: C
         return "There is one entry, and nothing to compare it with."
     shown, instances = pairs["better"].notna().sum(), count_of(len(scores.instances), "instance")
     where = "" if scores.complete.all() else f" on the {overall.instances} that all have"
-    exact = f", but exactly {criteria.p_text(overall.best_p)}"
     misleads = (overall.p < criteria.alpha) != (overall.best_p < criteria.alpha)
-    ranks = f"Friedman {overall.statistic:.3f}, {criteria.p_text(overall.p)}{exact * misleads}"
+    ranks = f"Friedman {overall.statistic:.3f}, {criteria.p_text(overall.p)}"
+    if misleads:
+        ranks += f", but exactly {criteria.p_text(overall.best_p)}"
     opening = f"No difference shown among the {entries} entries over {instances}"
     if shown:
         opening = f"The {entries} entries differ over {instances}"
-    return (
+    verdict = (
         f"{opening}: at the {criteria.level} level, {shown} of {count_of(len(pairs), 'pair')} can "
         f"be told apart ({criteria.test_name(len(pairs)).rstrip(',')})."
-        + f" On their ranks{where}, {ranks}."
-        * bool(overall.instances)
     )
+    return f"{verdict} On their ranks{where}, {ranks}." if overall.instances else verdict
 
 
 def _disagreements(
     entries: pd.DataFrame, pairs: pd.DataFrame, overall: Friedman, criteria: Criteria
 ) -> list[str]:
-    """Where the ranks seem to say something else than the tests of pairs."""
+    """Explain where the ranks seem to contradict the tests of pairs."""
     rank, shown = dict(zip(entries["entry"], entries["mean_rank"], strict=True)), pairs["better"]
     if shown.isna().all() and overall.best_p < criteria.alpha:
         return [

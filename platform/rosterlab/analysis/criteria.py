@@ -12,7 +12,7 @@ _LEAST_ALPHA = 1e-12
 
 @dataclass(frozen=True, kw_only=True)
 class Criteria:
-    """`margin` is a number in the results' units, or text such as "2%"."""
+    """The rules of a verdict. `margin` is a number in the results' units, or text such as "2%"."""
 
     alpha: float = ALPHA
     post_hoc: str = WILCOXON
@@ -46,7 +46,8 @@ class Criteria:
 
     @property
     def margin_text(self) -> str:
-        return f"{self.margin_size:g}{'%' * self.margin_is_relative}"
+        unit = "%" if self.margin_is_relative else ""
+        return f"{self.margin_size:g}{unit}"
 
     @property
     def level(self) -> str:
@@ -57,15 +58,13 @@ class Criteria:
         return f"{100 - 100 * self.alpha:.12g}%"
 
     def test_name(self, pairs: int) -> str:
-        """As it stands before "p = ..."."""
-        return (
-            "Nemenyi,"
-            if self.post_hoc == NEMENYI
-            else "Wilcoxon," + " Holm-corrected" * (pairs > 1)
-        )
+        """Name the test of a pair, in the form that stands before "p = ..."."""
+        if self.post_hoc == NEMENYI:
+            return "Nemenyi,"
+        return "Wilcoxon, Holm-corrected" if pairs > 1 else "Wilcoxon,"
 
     def p_text(self, p: float) -> str:
-        """With more digits where rounding would hide on which side of the level it lies."""
+        """Write a p-value, with more digits if rounding would hide its side of the level."""
         close = abs(p - self.alpha) < 0.02 * self.alpha
         return "p < 1e-300" if p < 1e-300 else f"p = {p:.{4 if close else 2}g}"
 

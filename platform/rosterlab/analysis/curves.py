@@ -10,7 +10,7 @@ _SOONEST = 1e-5
 
 
 def over_time(runs: pd.DataFrame, near: float) -> pd.DataFrame:
-    """For each entry and time: the median gap, and the shares of runs that are on target.
+    """Give each entry's median gap over time, and the shares of its runs that are on target.
 
     Preparation is charged. A run that has no solution yet, or ends infeasible, has an infinite gap.
     `share_best` have reached the reference value, and `share_near` a gap of `near` per cent.
@@ -20,16 +20,16 @@ def over_time(runs: pd.DataFrame, near: float) -> pd.DataFrame:
         (np.asarray(trace, float) + delay).clip(min=_SOONEST)
         for trace, delay in zip(runs["trace_seconds"], runs["prepare_seconds"], strict=True)
     ]
-    firsts = [own[0] for own in times if len(own)]
+    firsts = [trace_times[0] for trace_times in times if len(trace_times)]
     if not firsts:
         return pd.DataFrame()
     end = max((runs["seconds"] + runs["prepare_seconds"]).max(), *(t[-1] for t in times if len(t)))
     grid = np.geomspace(0.8 * np.quantile(firsts, 0.05), 1.05 * end, _GRID_POINTS)
     gaps = np.full((len(runs), len(grid)), np.inf)
-    for at, (own, run) in enumerate(zip(times, runs.itertuples(), strict=True)):
+    for at, (trace_times, run) in enumerate(zip(times, runs.itertuples(), strict=True)):
         if run.feasible:
             steps = np.concatenate([[np.inf], gap(np.asarray(run.trace_objective), run.reference)])
-            gaps[at] = steps[np.searchsorted(own, grid, side="right")]
+            gaps[at] = steps[np.searchsorted(trace_times, grid, side="right")]
 
     curves = []
     for entry, rows in runs.groupby("entry", observed=True, sort=False).indices.items():
@@ -48,7 +48,7 @@ def over_time(runs: pd.DataFrame, near: float) -> pd.DataFrame:
 
 
 def modest_target(runs: pd.DataFrame) -> float:
-    """A round gap that about half of the feasible runs reach."""
+    """Choose a round gap that about half of the feasible runs reach."""
     gaps = runs.loc[runs["feasible"], "gap"].dropna()
     median = gaps.median() if len(gaps) else 0
     steps = [step * 10.0**power for power in range(-1, 6) for step in (1, 2, 5)]

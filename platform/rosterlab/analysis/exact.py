@@ -17,7 +17,7 @@ _MOST_ADDITIONS, _MOST_STATES = 1e8, 3e6
 
 
 def sign_flip_p(terms: np.ndarray) -> float | None:
-    """Of the sum of these whole numbers, if each is as likely to be negative as positive."""
+    """Give the p-value of the terms' sum, if each is as likely to be negative as positive."""
     terms = terms[terms != 0]
     if len(terms) > _MOST_TERMS:
         return None
@@ -33,7 +33,7 @@ def sign_flip_p(terms: np.ndarray) -> float | None:
 
 
 def rank_sum_p(first: np.ndarray, second: np.ndarray) -> float | None:
-    """Of the sum of one sample of whole numbers, if all ways to split the two are as likely."""
+    """Give the p-value of one sample's sum, if all ways to split the two are equally likely."""
     sample, both = min(first, second, key=len), np.sort(np.concatenate([first, second]))
     least, step = both[0], max(np.gcd.reduce(both - both[0]), 1)
     chances = _sum_chances(tuple(((both - least) // step).tolist()), len(sample))
@@ -45,7 +45,7 @@ def rank_sum_p(first: np.ndarray, second: np.ndarray) -> float | None:
 
 @lru_cache(maxsize=64)
 def _sum_chances(values: tuple[int, ...], drawn: int) -> np.ndarray | None:
-    """The chance of each sum of so many of the rising values."""
+    """Give the chance of each sum, when `drawn` of the rising values are drawn."""
     # The largest tie is dealt with in one go, so many runs at an optimum cost nothing.
     usual = int(np.bincount(values).argmax())
     others = [value for value in values if value != usual]
@@ -67,7 +67,7 @@ def _sum_chances(values: tuple[int, ...], drawn: int) -> np.ndarray | None:
 
 
 def friedman_p(doubled_ranks: np.ndarray) -> float | None:
-    """Of the spread of the columns' sums, if every order within a row is as likely."""
+    """Give the p-value of the column sums' spread, if all orders in a row are equally likely."""
     rows = doubled_ranks[np.ptp(doubled_ranks, axis=1) > 0]
     count, entries = rows.shape
     if entries == 2:

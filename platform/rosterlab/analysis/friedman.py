@@ -45,7 +45,7 @@ class Friedman:
 
 
 def friedman(ranks: np.ndarray, alpha: float) -> Friedman:
-    """`ranks` is instances by entries."""
+    """Run Friedman's test on ranks, with a row for each instance and a column for each entry."""
     count, entries = ranks.shape
     if entries < 2 or not count:
         return Friedman(instances=count)
@@ -77,7 +77,7 @@ def friedman(ranks: np.ndarray, alpha: float) -> Friedman:
 
 
 def nemenyi(ranks: np.ndarray, a: int, b: int) -> float:
-    """The p-value of a pair, which allows for all pairs being compared."""
+    """Give Nemenyi's p-value of a pair, which allows for all pairs being compared."""
     count, entries = ranks.shape
     if not count:
         return 1.0

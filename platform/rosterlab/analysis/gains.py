@@ -33,23 +33,23 @@ def gain(scores: Scores, tuned: str, default: str, alpha: float) -> Gain:
     return Gain(*estimate(gains, alpha), p, (gains > 0).sum(), (gains < 0).sum(), len(gains))
 
 
-def gain_verdict(found: Gain, tuned: str, default: str, criteria: Criteria) -> str:
+def gain_verdict(tuning_gain: Gain, tuned: str, default: str, criteria: Criteria) -> str:
     finding = "no difference shown"
-    if found.p < criteria.alpha:
-        finding = "tuning helped" if found.mean > 0 else "tuning did harm"
-    facts = [criteria.p_text(found.p)]
-    if found.low is not None and found.high is not None:
-        ends = f"{_per_cent(found.low)} to {_per_cent(found.high)}"
+    if tuning_gain.p < criteria.alpha:
+        finding = "tuning helped" if tuning_gain.mean > 0 else "tuning did harm"
+    facts = [criteria.p_text(tuning_gain.p)]
+    if tuning_gain.low is not None and tuning_gain.high is not None:
+        ends = f"{_per_cent(tuning_gain.low)} to {_per_cent(tuning_gain.high)}"
         facts.insert(0, f"{criteria.confidence} interval {ends}")
-    differing = found.wins + found.losses
-    few = differing > 0 and least_p(differing) >= criteria.alpha
-    return (
-        f"{tuned} against {default}: {finding}. The mean gain is {_per_cent(found.mean)} "
-        f"({'; '.join(facts)}); it wins on {found.wins} of "
-        f"{count_of(found.instances, 'instance')} and loses on {found.losses}."
-        + " Too few instances differ for any gain to be significant."
-        * bool(few)
+    differing = tuning_gain.wins + tuning_gain.losses
+    verdict = (
+        f"{tuned} against {default}: {finding}. The mean gain is {_per_cent(tuning_gain.mean)} "
+        f"({'; '.join(facts)}); it wins on {tuning_gain.wins} of "
+        f"{count_of(tuning_gain.instances, 'instance')} and loses on {tuning_gain.losses}."
     )
+    if differing > 0 and least_p(differing) >= criteria.alpha:
+        verdict += " Too few instances differ for any gain to be significant."
+    return verdict
 
 
 def _per_cent(value: float) -> str:

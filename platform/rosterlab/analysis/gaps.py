@@ -9,12 +9,18 @@ TOLERANCE = 1e-9
 
 
 def gap(objective: Any, reference: Any) -> Any:
-    """Per cent above the reference. Above a reference of 0, each unit counts as 100 per cent."""
-    return 100 * (objective - reference) / (np.abs(reference) + (reference == 0))
+    """Give the per cent above the reference. Above 0, each unit counts as 100 per cent."""
+    return 100 * (objective - reference) / _size(reference)
 
 
 def reaches(objective: Any, target: Any) -> Any:
-    return objective <= target + TOLERANCE * (np.abs(target) + (target == 0))
+    return objective <= target + TOLERANCE * _size(target)
+
+
+def _size(value: Any) -> Any:
+    """Give the absolute value, but 1 for 0, so that it can serve as a scale."""
+    # Unlike np.where, a sum keeps a number a number and a Series a Series.
+    return np.abs(value) + (value == 0)
 
 
 def snap(values: np.ndarray, scale: np.ndarray | None = None) -> np.ndarray:
@@ -33,7 +39,7 @@ def snap(values: np.ndarray, scale: np.ndarray | None = None) -> np.ndarray:
 
 
 def differences(a: np.ndarray, b: np.ndarray) -> np.ndarray:
-    """a - b, in which rounding neither makes a difference nor splits two equal ones."""
+    """Compute a - b so that rounding neither makes a difference nor splits two equal ones."""
     scale = np.maximum(np.abs(a), np.abs(b))
     raw = np.where(np.abs(a - b) <= TOLERANCE * scale, 0.0, a - b)
     # Only the last few bits of the operands can have split equal differences.

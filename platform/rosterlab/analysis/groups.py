@@ -7,7 +7,7 @@ import pandas as pd
 
 
 def undivided_groups(ranked: Sequence[str], pairs: pd.DataFrame) -> list[list[str]]:
-    """Every tested pair with no `better` shares a group, and no pair that has one does."""
+    """Group the entries so that a tested pair shares a group unless it differs significantly."""
     place = {entry: at for at, entry in enumerate(ranked)}
     apart, wanted = np.zeros((2, len(ranked), len(ranked)), bool)
     for a, b, better in zip(pairs["a"], pairs["b"], pairs["better"], strict=True):

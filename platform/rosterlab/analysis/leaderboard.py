@@ -63,24 +63,24 @@ def leaderboard(
         pair is not None and pair.better not in (None, leader) for pair in against
     ]
     gains = {e: gain(scores, e, tuned_from[e], criteria.alpha) for e in tuned}
-    figures = [found[:4] for found in gains.values()]
+    figures = [tuning_gain[:4] for tuning_gain in gains.values()]
     names = ["gain", "gain_low", "gain_high", "gain_p"]
     table = table.join(pd.DataFrame(figures, pd.Index(gains, dtype=object), names, float), "entry")
 
     verdict = _leader_verdict(table, by_time=measure.is_time)
-    level = [p for p in against if p and p.better is None and p.wins + p.losses]
-    if level and criteria.post_hoc != NEMENYI and not table["beats_leader"].any():
-        rival = level[0].a if level[0].b == leader else level[0].b
-        advice = outlook(level[0])
+    tied_pairs = [p for p in against if p and p.better is None and p.wins + p.losses]
+    if tied_pairs and criteria.post_hoc != NEMENYI and not table["beats_leader"].any():
+        rival = tied_pairs[0].a if tied_pairs[0].b == leader else tied_pairs[0].b
+        advice = outlook(tied_pairs[0])
         verdict += (
-            f" As for {rival}: {advice[0].lower()}{advice[1:]}" if level[1:] else f" {advice}"
+            f" As for {rival}: {advice[0].lower()}{advice[1:]}" if tied_pairs[1:] else f" {advice}"
         )
-    helped = [
-        gain_verdict(found, entry, tuned_from[entry], criteria)
-        + " As one of all pairs, on raw differences, the two are not told apart."
-        * (found.p < criteria.alpha and tuned[entry].better is None)
-        for entry, found in gains.items()
-    ]
+    helped = []
+    for entry, tuning_gain in gains.items():
+        sentence = gain_verdict(tuning_gain, entry, tuned_from[entry], criteria)
+        if tuning_gain.p < criteria.alpha and tuned[entry].better is None:
+            sentence += " As one of all pairs, on raw differences, the two are not told apart."
+        helped.append(sentence)
     return Leaderboard(table, [measure.qualify(text) for text in (verdict, *helped)], comparison)
 
 
@@ -153,7 +153,7 @@ def _named(table: pd.DataFrame, measure: Measure) -> pd.DataFrame:
 
 
 def _with_all_columns(runs: pd.DataFrame) -> pd.DataFrame:
-    """Results from elsewhere lack some."""
+    """Add the columns that results from elsewhere lack."""
     unknown = dict.fromkeys(("best_known", "seconds", "prepare_seconds"), np.nan) | {"status": "ok"}
     return runs.assign(**{name: value for name, value in unknown.items() if name not in runs})
 
@@ -167,7 +167,7 @@ def _gap_interval(gaps: np.ndarray, alpha: float) -> tuple[float | None, ...]:
 
 
 def _reached(runs: pd.DataFrame, margin: float, sign: int) -> pd.Series:
-    """Whether each run is within the margin of the best-known value; NaN if there is none."""
+    """Mark the runs within the margin of the best-known value, or give NaN if there is none."""
     hit = runs["feasible"] & reaches(runs["value"], sign * runs["best_known"] + margin)
     return hit.astype(float).where(runs["best_known"].notna())
 

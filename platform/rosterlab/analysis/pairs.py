@@ -36,7 +36,7 @@ def choose_pairs(entries: Sequence[str], control: str | None) -> list[Pair]:
 def across_instances(
     scores: Scores, pairs: Sequence[Pair], overall: Friedman, criteria: Criteria
 ) -> pd.DataFrame:
-    """A row for each pair. Wins are a's, and differences are a - b in the results' own units.
+    """Test each pair. Wins are a's, and differences are a - b in the results' own units.
 
     `p` is the p-value that decides `better`, and so every verdict, group and mark.
     """
@@ -85,12 +85,12 @@ def _test_pair(scores: Scores, a: str, b: str, criteria: Criteria, pairs: int) -
 
 
 def chances(scores: Scores, pairs: Sequence[Pair], criteria: Criteria) -> pd.DataFrame:
-    """For each pair: that a is better, that they are practically equal, and that a is worse."""
+    """Estimate for each pair the chances that a is better, practically equal and worse."""
     rows = []
     for pair in pairs:
         a, b = map(scores.entries.index, pair)
-        found = scores.relative(a, b) if criteria.margin_is_relative else scores.paired(a, b)[0]
-        rows.append(signed_rank_chances(found, criteria.margin_size) if len(found) else [None] * 3)
+        gaps = scores.relative(a, b) if criteria.margin_is_relative else scores.paired(a, b)[0]
+        rows.append(signed_rank_chances(gaps, criteria.margin_size) if len(gaps) else [None] * 3)
     return pd.DataFrame(rows, None, ["chance_better", "chance_equal", "chance_worse"], float)
 
 
@@ -118,14 +118,14 @@ def _verdict(row: Any, criteria: Criteria, pairs: int) -> str:
     few = least_p(wins + losses) >= criteria.alpha
     sentences = [
         f"{opening} {first} {facts} ({test}).",
-        "Too few instances differ for this test to show one." * few,
+        "Too few instances differ for this test to show one." if few else "",
         "" if criteria.post_hoc == NEMENYI else outlook(row),
     ]
     return " ".join(filter(None, sentences))
 
 
 def outlook(pair: Any) -> str:
-    """What it would take to show a difference that is not shown, for a row of the pairs."""
+    """Say how many instances would make this pair's difference significant."""
     if pair.instances == 1:
         return "One instance cannot tell how many it would take to show a difference."
     needed = pair.instances_needed
@@ -135,7 +135,7 @@ def outlook(pair: Any) -> str:
 
 
 def power_note(instances: int, pairs: int, criteria: Criteria) -> str | None:
-    """A warning, if not even a clean sweep would be significant."""
+    """Warn if not even a clean sweep would be significant."""
     if criteria.post_hoc == NEMENYI or not pairs or least_p(instances) * pairs < criteria.alpha:
         return None
     return (
@@ -146,7 +146,7 @@ def power_note(instances: int, pairs: int, criteria: Criteria) -> str | None:
 
 
 def within_instances(scores: Scores, pairs: Sequence[Pair]) -> pd.DataFrame:
-    """A row for each pair on each instance, across seeds. Holm's correction covers all rows."""
+    """Test each pair on each instance, across seeds. Holm's correction covers all rows."""
     runs = scores.runs
     cells = runs.groupby(["instance", "entry"], observed=True, sort=False).indices
     value = runs["value"].to_numpy()
@@ -155,11 +155,11 @@ def within_instances(scores: Scores, pairs: Sequence[Pair]) -> pd.DataFrame:
     for a, b in pairs:
         for instance in scores.instances:
             if (instance, a) in cells and (instance, b) in cells:
-                own, other = cells[instance, a], cells[instance, b]
-                means = scores.sign * value[own].mean(), scores.sign * value[other].mean()
-                welch_p = significance.welch(value[own], value[other])
-                rank_test = significance.mann_whitney(ordinal[own], ordinal[other])
-                rows.append((instance, a, b, len(own), len(other), *means, welch_p, *rank_test))
+                rows_a, rows_b = cells[instance, a], cells[instance, b]
+                means = scores.sign * value[rows_a].mean(), scores.sign * value[rows_b].mean()
+                welch_p = significance.welch(value[rows_a], value[rows_b])
+                rank_test = significance.mann_whitney(ordinal[rows_a], ordinal[rows_b])
+                rows.append((instance, a, b, len(rows_a), len(rows_b), *means, welch_p, *rank_test))
     names = "instance a b runs_a runs_b mean_a mean_b welch_p mann_whitney_p vargha_delaney_a"
     table = pd.DataFrame(rows, columns=names.split())
     for test in ("welch_p", "mann_whitney_p"):

@@ -64,13 +64,13 @@ class Scores:
 
     @cached_property
     def ranks(self) -> np.ndarray:
-        """On the complete instances: by the share of infeasible runs, then by the others' mean."""
+        """The ranks on the complete instances, by share of infeasible runs and then by mean."""
         share, rest = (snap(m[self.complete]) for m in (self.share_last, self.mean_of_rest))
         order = rankdata(share, "dense", axis=1) * (len(self.entries) + 1)
         return np.asarray(rankdata(order + rankdata(rest, "dense", axis=1), axis=1))
 
     def paired(self, a: int, b: int) -> tuple[np.ndarray, np.ndarray]:
-        """Differences a - b on the instances that both have: for means, and for rank tests.
+        """Give the differences a - b on the instances that both have, for means and for ranks.
 
         In the second, a difference in feasibility outweighs every difference in cost.
         """
@@ -83,10 +83,10 @@ class Scores:
         return means, np.where(shares != 0, beyond * (2 * np.sign(shares) + shares), rest)
 
     def relative(self, a: int, b: int) -> np.ndarray:
-        """The differences of means in per cent of the larger, which favours neither side."""
-        own, other = self.mean[~np.isnan(self.mean[:, [a, b]]).any(axis=1)][:, [a, b]].T
-        size = np.maximum(np.abs(own), np.abs(other))
-        shares = differences(own, other) / np.where(size == 0, 1, size)
+        """Give the differences of means in per cent of the larger, which favours neither side."""
+        means_a, means_b = self.mean[~np.isnan(self.mean[:, [a, b]]).any(axis=1)][:, [a, b]].T
+        size = np.maximum(np.abs(means_a), np.abs(means_b))
+        shares = differences(means_a, means_b) / np.where(size == 0, 1, size)
         return np.asarray(100 * np.sign(shares) * snap(np.abs(shares)))
 
 
@@ -122,9 +122,13 @@ def score(
     if censor is None:
         base = np.nan_to_num(np.fmax(worst, known))
         floor = base + np.where(base == 0, 1, _CENSOR_MARGIN * np.abs(base))
-        own = pd.Series(np.maximum(floor[row], np.where(np.isfinite(objective), objective, np.nan)))
+        penalised = pd.Series(
+            np.maximum(floor[row], np.where(np.isfinite(objective), objective, np.nan))
+        )
         # A run with no solution at all must not look better than a near miss.
-        stand_in = np.fmax(own.fillna(own.groupby(row).transform("max")).to_numpy(), floor[row])
+        stand_in = np.fmax(
+            penalised.fillna(penalised.groupby(row).transform("max")).to_numpy(), floor[row]
+        )
     else:
         stand_in = np.full(len(results), float(sign * censor))
     value = np.where(feasible, objective, stand_in)

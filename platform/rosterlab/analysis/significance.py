@@ -30,12 +30,12 @@ def estimate(values: np.ndarray, alpha: float) -> Estimate:
 
 
 def least_p(instances: int) -> float:
-    """The p-value when one side wins them all, below which no test of signs or ranks can go."""
+    """Give the p-value of a clean sweep, below which no test of signs or ranks can go."""
     return min(1.0, 2.0 ** (1 - instances))
 
 
 def paired_t(differences: np.ndarray) -> float:
-    """Equal differences have no variance to divide by, so they get the sign test's p-value."""
+    """Run the paired t-test, or the sign test if the differences have no variance."""
     if not differences.any():
         return 1.0
     if not np.ptp(differences):
@@ -51,12 +51,12 @@ def cohens_d(differences: np.ndarray) -> float | None:
 
 
 def fewest_instances(alpha: float) -> int:
-    """With which a clean sweep is significant."""
+    """Count the instances that it takes for a clean sweep to be significant."""
     return math.floor(math.log2(1 / alpha)) + 2
 
 
 def doubled(ranks: np.ndarray) -> np.ndarray:
-    """Whole numbers, also where ties share a rank."""
+    """Double the ranks, which makes them whole numbers even where ties share a rank."""
     return np.rint(2 * ranks).astype(np.int64)
 
 
@@ -66,7 +66,7 @@ def _signed_ranks(differences: np.ndarray) -> np.ndarray:
 
 
 def wilcoxon(differences: np.ndarray) -> float:
-    """The signed-rank test, with zero differences dropped."""
+    """Run the signed-rank test, with zero differences dropped."""
     ranks = _signed_ranks(differences)
     if (exact := sign_flip_p(ranks)) is not None:
         return exact
@@ -76,7 +76,7 @@ def wilcoxon(differences: np.ndarray) -> float:
 
 
 def instances_needed(differences: np.ndarray, alpha: float) -> float | None:
-    """About how many instances like these give Wilcoxon's test its power; None if no number does.
+    """Estimate how many such instances give Wilcoxon's test its power, or None if none do.
 
     The test's standardised statistic grows with the root of their number (Noether, "Sample Size
     Determination for Some Common Nonparametric Tests"). One instance shows no spread, and gives
@@ -93,7 +93,7 @@ def instances_needed(differences: np.ndarray, alpha: float) -> float | None:
 
 
 def rank_biserial(differences: np.ndarray) -> float:
-    """From -1, if all differences are negative, to 1."""
+    """Give the rank-biserial correlation, from -1 if all differences are negative to 1."""
     ranks = _signed_ranks(differences)
     return float(ranks.sum() / np.abs(ranks).sum()) if len(ranks) else 0.0
 
@@ -106,7 +106,7 @@ def holm(p_values: np.ndarray) -> np.ndarray:
 
 
 def welch(a: np.ndarray, b: np.ndarray) -> float:
-    """Two constant samples get the exact permutation p-value, and a single run gets 1."""
+    """Run Welch's test. Constant samples get the permutation p-value, and a single run gets 1."""
     a, b = np.split(snap(np.concatenate([a, b])), [len(a)])
     if min(len(a), len(b)) < 2:
         return 1.0
@@ -117,9 +117,9 @@ def welch(a: np.ndarray, b: np.ndarray) -> float:
 
 
 def mann_whitney(a: np.ndarray, b: np.ndarray) -> tuple[float, float]:
-    """The p-value, and Vargha and Delaney's A: the chance that a run of a is below one of b."""
-    own, other = np.split(doubled(stats.rankdata(snap(np.concatenate([a, b])))), [len(a)])
-    p = rank_sum_p(own, other)
+    """Give the p-value, and Vargha and Delaney's A: the chance that a run of a is below b's."""
+    ranks_a, ranks_b = np.split(doubled(stats.rankdata(snap(np.concatenate([a, b])))), [len(a)])
+    p = rank_sum_p(ranks_a, ranks_b)
     if p is None:
-        p = float(stats.mannwhitneyu(own, other, method="asymptotic").pvalue)
-    return p, float((other.sum() - len(b) * (len(b) + 1)) / (2 * len(a) * len(b)))
+        p = float(stats.mannwhitneyu(ranks_a, ranks_b, method="asymptotic").pvalue)
+    return p, float((ranks_b.sum() - len(b) * (len(b) + 1)) / (2 * len(a) * len(b)))

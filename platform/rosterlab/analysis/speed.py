@@ -8,7 +8,7 @@ from rosterlab.analysis.scores import Scores
 
 
 def time_columns(runs: pd.DataFrame, keys: list[str]) -> pd.DataFrame:
-    """For each group of scored runs: how many are solved, their PAR-k and their PAR10."""
+    """Count the solved runs of each group, and give the group's PAR-k and PAR10."""
     parts = runs[[*keys, "solved", "value"]].assign(par10=penalised_time(runs, 10))
     groups = parts.astype(dict.fromkeys(keys, str)).groupby(keys, sort=False)
     return groups.agg(
@@ -26,8 +26,8 @@ def speed_verdict(times: Scores, tuned: str, default: str | None) -> str:
     places = [times.entries.index(entry) for entry in (tuned, default) if entry in times.entries]
     means = pd.DataFrame(times.mean[:, places]).dropna().to_numpy().T
 
-    def figures(entry: str, own: np.ndarray) -> str:
-        return f"{entry} takes {own.mean():.3g} s, and solves {solved[entry]:.0%} of its runs"
+    def figures(entry: str, seconds: np.ndarray) -> str:
+        return f"{entry} takes {seconds.mean():.3g} s, and solves {solved[entry]:.0%} of its runs"
 
     sentence = f"With penalties, {figures(tuned, means[0])}"
     if len(means) == 1:

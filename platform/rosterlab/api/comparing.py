@@ -239,7 +239,7 @@ def _read_tables(
 
 
 def _as_table(source: Source, home: Workspace) -> Path | pd.DataFrame | None:
-    """None for a study."""
+    """Give the table that the source names, or None if it names a study."""
     if isinstance(source, pd.DataFrame):
         return source
     name, path, published = str(source), Path(source), published_tables()

@@ -141,7 +141,7 @@ def ranked(
     metric: str | None = None,
     maximize: bool = False,
 ) -> tuple[pd.DataFrame, Callable[[], list[View]]]:
-    """The leaderboard, and a function that lays it out for people."""
+    """Give the leaderboard, and a function that lays it out for people."""
     from rosterlab.study.results.standings import combined, standings
 
     revisions = [find_revision(study, home) for study in studies]
@@ -204,16 +204,18 @@ def best(study: PathLike, *, workspace: PathLike | None = None) -> Best:
     if revision.finished:
         return Best(revision.read_json(BEST))
     name, tunings = reference_to(revision), revision.read_json(PROGRESS).get("tunings", {})
-    tunings = {entry: own for entry, own in tunings.items() if own["incumbent"] is not None}
+    tunings = {
+        entry: tuning for entry, tuning in tunings.items() if tuning["incumbent"] is not None
+    }
     if not tunings:
         raise InputError(f"{name} is not finished, and has no incumbent. See `rosterlab status`.")
-    unconfirmed = [entry for entry, own in tunings.items() if not own["confirmed"]]
+    unconfirmed = [entry for entry, tuning in tunings.items() if not tuning["confirmed"]]
     for entry in unconfirmed:
         log.warning(
             "%s is not finished. This is the incumbent of %s after %d trials, and is unconfirmed.",
             *(name, entry, tunings[entry]["trials"]),
         )
-    return Best({entry: own["incumbent"] for entry, own in tunings.items()}, unconfirmed)
+    return Best({entry: tuning["incumbent"] for entry, tuning in tunings.items()}, unconfirmed)
 
 
 def report(

@@ -15,7 +15,7 @@ _ALIASES = {"tex": "latex", "markdown": "md", "txt": "table"}
 
 
 def choose_format(form: str | None, out: Path | None, further: Sequence[str] = ()) -> str:
-    """By default, the one that the ending promises. A command may have `further` ones, as files."""
+    """Check the format, or infer it from the ending. `further` formats are for files only."""
     possible = (*FORMATS, *further)
     if form is None:
         promised = out and promised_format(out)
@@ -47,7 +47,7 @@ def rendered(
 
 
 def file_format(form: str | None, out: PathLike | None) -> str:
-    """For a function, which gives a DataFrame, and so has formats for files alone."""
+    """Choose the format for a Python function, which has formats only for its file `out`."""
     if form is not None and out is None:
         raise InputError("format is that of the file `out`, which is not given.")
     return choose_format(form, None if out is None else Path(out))

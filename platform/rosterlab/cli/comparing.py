@@ -61,34 +61,48 @@ def compare(
         bool, typer.Option("--by-instance", help="Also test within each instance, across seeds.")
     ] = False,
     entry_column: Annotated[
-        list[str] | None, _of_table(help="The algorithm. Repeat it if several columns name one.")
+        list[str] | None,
+        _of_table(help="The column that names the algorithm. Repeat it if several do."),
     ] = None,
     instance_column: Annotated[
-        list[str] | None, _of_table(help="The instance. Repeat it if several columns name one.")
+        list[str] | None,
+        _of_table(help="The column that names the instance. Repeat it if several do."),
     ] = None,
-    value_column: Annotated[str | None, _of_table(help="The result.")] = None,
+    value_column: Annotated[
+        str | None, _of_table(help="The column that holds the results.")
+    ] = None,
     seed_column: Annotated[
-        list[str] | None, _of_table(help="Tells runs apart that may be pooled.")
+        list[str] | None, _of_table(help="The column that numbers repeated runs, which are pooled.")
     ] = None,
-    status_column: Annotated[str | None, _of_table(help="Says whether a run is solved.")] = None,
+    status_column: Annotated[
+        str | None, _of_table(help="The column that says whether a run is solved.")
+    ] = None,
     solved: Annotated[
-        list[str] | None, _of_table(metavar="VALUE", help="Means solved there. Can be repeated.")
+        list[str] | None,
+        _of_table(
+            metavar="VALUE", help="A value of the status column that means solved. Can be repeated."
+        ),
     ] = None,
     ignore_column: Annotated[
-        list[str] | None, _of_table(help="Has no bearing. Can be repeated.")
+        list[str] | None,
+        _of_table(help="A column to leave out of the comparison. Can be repeated."),
     ] = None,
     entry: Annotated[
         list[str] | None, _of_table(help="A column with one entry's results. Give one for each.")
     ] = None,
     where: Annotated[
-        list[str] | None, _of_table(metavar="NAME=VALUE", help="Use these rows only.")
+        list[str] | None,
+        _of_table(
+            metavar="NAME=VALUE",
+            help="Use only the rows with this value in this column. Can be repeated.",
+        ),
     ] = None,
     rows: Annotated[
         str | None,
-        _of_table(metavar="WHAT", help="A row is one of the: instances, entries or runs."),
+        _of_table(metavar="WHAT", help="What the table's rows are: instances, entries or runs."),
     ] = None,
     sheet: Annotated[
-        str | None, _of_table(help="A workbook's sheet; by default its first.")
+        str | None, _of_table(help="The sheet of a workbook to read. By default its first.")
     ] = None,
     as_json: Json = False,
     form: Format = None,
@@ -113,7 +127,7 @@ def compare(
     form, drawn = choose_format("json" if as_json else form, out, ("html", *PICTURES)), None
     if form in ("html", *PICTURES):
         form, out, drawn = "table", None, out
-    found = rosterlab.compare(
+    comparison = rosterlab.compare(
         *sources,
         control=control,
         alpha=alpha,
@@ -141,27 +155,40 @@ def compare(
         workspace=workspace,
     )
     if form == "json":
-        text = json.dumps(found.to_dict(by_instance=by_instance), indent=2, allow_nan=False) + "\n"
+        text = (
+            json.dumps(comparison.to_dict(by_instance=by_instance), indent=2, allow_nan=False)
+            + "\n"
+        )
         write_whole(out, text) if out else sys.stdout.write(text)
         return
 
     def views() -> list[View]:
-        criteria, overall = found.criteria, [found.verdict, *found.friedman.details()]
-        shown = [plain_view(found.entries, " ".join(found.reading), overall)]
+        criteria, overall = (
+            comparison.criteria,
+            [comparison.verdict, *comparison.friedman.details()],
+        )
+        shown = [plain_view(comparison.entries, " ".join(comparison.reading), overall)]
         if by_instance:
-            shown.append(seed_tests_view(found.by_instance, "Within each instance, across seeds"))
-        sentences = [*found.pairs["verdict"], *(f"Note: {note}" for note in found.notes)]
+            shown.append(
+                seed_tests_view(comparison.by_instance, "Within each instance, across seeds")
+            )
+        sentences = [*comparison.pairs["verdict"], *(f"Note: {note}" for note in comparison.notes)]
         nemenyi = criteria.post_hoc == "nemenyi"
         return [
             *shown,
-            chances_view(found.pairs, criteria.margin_text),
-            pairs_view(found.pairs, "Across instances", sentences, criteria.confidence, nemenyi),
+            chances_view(comparison.pairs, criteria.margin_text),
+            pairs_view(
+                comparison.pairs, "Across instances", sentences, criteria.confidence, nemenyi
+            ),
         ]
 
-    table = (found.by_instance if by_instance else found.pairs).copy()
+    table = (comparison.by_instance if by_instance else comparison.pairs).copy()
     if metric is not None:
         table = table.assign(metric=metric, maximize=maximize)
-    table.attrs = {"verdicts": [found.verdict], "notes": [*found.reading, *found.notes]}
+    table.attrs = {
+        "verdicts": [comparison.verdict],
+        "notes": [*comparison.reading, *comparison.notes],
+    }
     emit(table, form, out, name="comparison", views=views)
     for path in filter(None, [drawn, figures]):
         print(f"Wrote {path}.", file=sys.stderr)

@@ -20,7 +20,7 @@ def emit(
     name: str = "table",
     views: Callable[[], Sequence[View]] | None = None,
 ) -> None:
-    """Notes that the format has no place for go to standard error."""
+    """Print or write a table. Notes that its format has no place for go to standard error."""
     notes = table.attrs.get("notes", [])
     content = rendered(table, form, name, views)
     if out is None:

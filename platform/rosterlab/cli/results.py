@@ -34,11 +34,13 @@ Maximize = Annotated[bool, typer.Option("--maximize", help="Higher values are be
 
 
 def leaderboard(
-    studies: Annotated[list[str], typer.Argument(metavar="STUDY...", help="Names or files.")],
+    studies: Annotated[
+        list[str], typer.Argument(metavar="STUDY...", help="The studies' names or their files.")
+    ],
     form: Format = None,
     out: Out = None,
     by_instance: Annotated[
-        bool, typer.Option("--by-instance", help="A row for each entry on each instance.")
+        bool, typer.Option("--by-instance", help="Show a row for each entry on each instance.")
     ] = False,
     metric: Metric = None,
     maximize: Maximize = False,
@@ -90,7 +92,7 @@ def settings_text(study: str, workspace: Path | None) -> str:
     for label, params in configurations.items():
         base = entries[label].tuned_from
         defaults = entries[base].params if base else {}
-        remark = " (nothing beat the defaults)" * (params == defaults)
+        remark = " (nothing beat the defaults)" if params == defaults else ""
         if label in configurations.unconfirmed:
             remark = " (the incumbent, unconfirmed)"
         tables.append(terminal(settings_view(defaults, params, f"Parameters of {label}{remark}")))
@@ -141,7 +143,12 @@ def report(
 def ui(
     port: Annotated[
         int | None,
-        typer.Option(min=1, max=65535, metavar="N", help="By default 5000, or any that is free."),
+        typer.Option(
+            min=1,
+            max=65535,
+            metavar="N",
+            help="The port to serve on. By default 5000, or any that is free.",
+        ),
     ] = None,
     workspace: WorkspaceOption = None,
 ) -> None:

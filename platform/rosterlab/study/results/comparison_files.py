@@ -30,7 +30,7 @@ def tests_of(comparison: Comparison) -> Tests:
 def write_comparison(
     name: str, scores: Scores, comparison: Comparison, out: Path | None, figures: Path | None
 ) -> None:
-    """`out` is the report if it ends in .html, and otherwise the critical-difference diagram."""
+    """Write the report if `out` ends in .html, and otherwise the critical-difference diagram."""
     if not scores.complete.any():
         raise InputError("There is no instance on which every entry has a result, so no ranks.")
     board = leaderboard(scores, {}, comparison=comparison)

@@ -73,7 +73,7 @@ def _timed_runs(workspace: Workspace, revision: Revision, all_timed: bool) -> pd
 
 
 def _slow_nodes(runs: pd.DataFrame) -> Iterator[str]:
-    """Two things can show it: the runs' own pace, and the probe that each worker times."""
+    """Name the slow nodes, judged by the pace of their runs and by each worker's timed probe."""
     if runs["host"].nunique() < 2:
         return
     runs = runs[runs["objective"].notna() & (runs["seconds"] > 0)].reset_index(drop=True)

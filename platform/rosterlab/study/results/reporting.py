@@ -104,7 +104,7 @@ def _contents(ledger: Ledger, revision: Revision, standing: Standings, is_usual:
     instances = [
         (
             i.id,
-            " and ".join(["train"] * i.train + ["test"] * i.test),
+            " and ".join(role for role, has in (("train", i.train), ("test", i.test)) if has),
             "generated" if i.generated else "real",
             i.best_known,
             i.content_hash,
@@ -142,13 +142,13 @@ def _contents(ledger: Ledger, revision: Revision, standing: Standings, is_usual:
 
 
 def _curves(runs: pd.DataFrame, near: float, *, by_time: bool) -> pd.DataFrame:
-    """If no run has a trace, the cactus plot of a study about time says all that there is."""
+    """Compute the convergence curves. A study about time with no traces needs only its cactus."""
     has_traces = any(len(trace) > 1 for trace in runs["trace_seconds"])
     return over_time(runs, near) if has_traces or not by_time else pd.DataFrame()
 
 
 def _with_traces(ledger: Ledger, runs: pd.DataFrame) -> pd.DataFrame:
-    """Of a large study, the same sample of instances and seeds for every entry."""
+    """Add the traces. Of a large study, keep the same sample of runs for every entry."""
     positions = runs["position"].unique()
     sample = np.random.default_rng(0).permutation(positions)[:_CURVES_OF_EACH_ENTRY]
     runs = runs[runs["position"].isin(sample)]

@@ -27,7 +27,7 @@ _FOR_ANALYSIS = ("status", "objective", "feasible", "seconds", "prepare_seconds"
 
 
 def study_name(study: PathLike, workspace: Workspace) -> str:
-    """A study is given by its name, or by its file."""
+    """Find the name of a study that the user gave by its name or by its file."""
     name = str(study)
     if name not in study_names(workspace) and Path(name).is_file():
         path = Path(name)
@@ -44,7 +44,7 @@ def find_revision(study: PathLike, workspace: Workspace) -> Revision:
 def load_runs(
     workspace: Workspace, revision: Revision, columns: Sequence[str], phase: str | None = None
 ) -> pd.DataFrame:
-    """The listed runs with these columns of the ledger, and the instance's best-known value."""
+    """Load the listed runs with these columns of the ledger, and their best-known values."""
     listing, name = revision.listing(), reference_to(revision)
     if not revision.finished:
         log.warning(
@@ -92,7 +92,8 @@ def caveats(revision: Revision, measure: Measure) -> list[str]:
     if not revision.finished:
         notes.append(f"{manifest.name} is not finished, so these figures will change.")
     if any(entry.tuned for entry in manifest.entries) and any(i.train for i in tested):
-        fresh = " with fresh seeds" * any(e.tuned and not e.deterministic for e in manifest.entries)
+        uses_seeds = any(entry.tuned and not entry.deterministic for entry in manifest.entries)
+        fresh = " with fresh seeds" if uses_seeds else ""
         notes.append(
             f"{manifest.name} has no test instances: tuning is judged on its training instances"
             f"{fresh}, and the result holds for those only."

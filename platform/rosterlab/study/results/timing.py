@@ -12,7 +12,7 @@ from rosterlab.records.revision import Manifest
 def solved_in(
     objective: Any, seconds: Any, *, target: Any, cutoff: float | None, cost_is_time: bool
 ) -> tuple[Any, Any]:
-    """Whether feasible runs are solved, and their times. It takes numbers or arrays.
+    """Say whether feasible runs are solved, and give their times. It takes numbers or arrays.
 
     A run is solved at its target. Where that is NaN, it is solved if it ends before its cutoff.
     """
@@ -29,7 +29,7 @@ def ranks_by_time(manifest: Manifest) -> bool:
 
 
 def with_times(manifest: Manifest, results: pd.DataFrame) -> pd.DataFrame:
-    """The results with `solved`, `time` (with preparation) and `cutoff`.
+    """Add the columns `solved`, `time` (with preparation) and `cutoff` to the results.
 
     All entries are held to one target, the first tuned entry's, and penalised by one cutoff, the
     longest. Where the cost is a time, an unsolved run's objective is its penalty.
@@ -44,17 +44,17 @@ def with_times(manifest: Manifest, results: pd.DataFrame) -> pd.DataFrame:
     cutoff = max(budget.seconds or 0 for budget in budgets) or seconds.max()
     solved, time = np.zeros(len(results), bool), np.zeros(len(results))
     for entry, budget in zip(entries, budgets, strict=True):
-        own = (results["entry"] == entry.label).to_numpy()
-        solved[own], time[own] = solved_in(
-            objective[own],
-            seconds[own],
-            target=target[own],
+        of_entry = (results["entry"] == entry.label).to_numpy()
+        solved[of_entry], time[of_entry] = solved_in(
+            objective[of_entry],
+            seconds[of_entry],
+            target=target[of_entry],
             cutoff=budget.seconds,
             cost_is_time=entry.cost_is_time,
         )
         solved &= feasible
         if entry.cost_is_time:
-            objective[own & ~solved] = manifest.par * cutoff
+            objective[of_entry & ~solved] = manifest.par * cutoff
     return results.assign(
         objective=objective, solved=solved, time=time + results["prepare_seconds"], cutoff=cutoff
     )

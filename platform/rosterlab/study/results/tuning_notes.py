@@ -10,7 +10,7 @@ from rosterlab.tuning.trials import DEFAULT, EXHAUSTED, INCUMBENT
 
 
 def ending(label: str, summary: Mapping[str, Any]) -> str | None:
-    """Which limit ended a tuning. The first release did not record it."""
+    """Say which limit ended a tuning. The first release did not record it."""
     if (cause := summary.get("ended_by")) is None:
         return None
     spent = f"{count_of(summary['runs'], 'run')} and {summary['cpu_seconds']:,.1f} s of CPU time"
@@ -29,17 +29,18 @@ def tuning_notes(revision: Revision) -> list[str]:
         means = summary.get("final_means", {})
         role = next(t["role"] for t in summary["trials"] if t["number"] == summary["winner"])
         if role == INCUMBENT and means.get(INCUMBENT, 0) > means.get(DEFAULT, float("inf")):
-            notes.append(
+            note = (
                 f"{label} won the final comparison, but its mean there is worse than the "
                 f"defaults': {means[INCUMBENT]:.4g} against {means[DEFAULT]:.4g}."
-                + ' To make rare bad runs count, set tuning.statistic = "mean".'
-                * (summary["statistic"] == "rank")
             )
+            if summary["statistic"] == "rank":
+                note += ' To make rare bad runs count, set tuning.statistic = "mean".'
+            notes.append(note)
     return notes
 
 
 def worse_means(scores: Scores, tuned_from: Mapping[str, str]) -> list[str]:
-    """A sentence for each tuned entry whose mean in the benchmark is worse than its defaults'."""
+    """Name each tuned entry whose mean in the benchmark is worse than its defaults'."""
     if not scores.complete.any():
         return []
     means = dict(zip(scores.entries, scores.overall_mean, strict=True))
