@@ -20,8 +20,9 @@ import rosterlab
 from rosterlab.contract import Budget, InputError, Real, Space
 from rosterlab.contract.measure import RunError
 from rosterlab.targets.functions.fingerprints import Fingerprints
+from rosterlab.targets.functions.instances import value_instances
 from rosterlab.targets.functions.python_spaces import as_space
-from rosterlab.targets.functions.solver import FunctionSolver, value_instances
+from rosterlab.targets.functions.solver import FunctionSolver
 from rosterlab.tuning.encoder import SpaceEncoder
 
 CELL = """

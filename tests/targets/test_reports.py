@@ -9,7 +9,8 @@ import pytest
 from rosterlab.contract import Budget, Space
 from rosterlab.contract.measure import RunError, measure, prepare
 from rosterlab.plugins.registry import find_family
-from rosterlab.targets.functions.solver import FunctionSolver, value_instances
+from rosterlab.targets.functions.instances import value_instances
+from rosterlab.targets.functions.solver import FunctionSolver
 from support.scenarios import copied, loaded
 
 

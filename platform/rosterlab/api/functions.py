@@ -18,8 +18,8 @@ from rosterlab.study.file.of_functions import study_of_functions
 from rosterlab.study.results.standings import combined, standings
 from rosterlab.study.running.driver import Options, run_study
 from rosterlab.study.running.progress import in_notebook
+from rosterlab.targets.functions.instances import value_instances
 from rosterlab.targets.functions.python_spaces import as_space
-from rosterlab.targets.functions.solver import value_instances
 from rosterlab_dashboards.exports import html, terminal
 from rosterlab_dashboards.views import View, leaderboard_view, settings_view
 

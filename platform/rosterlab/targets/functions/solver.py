@@ -1,33 +1,26 @@
-"""A Python function as a solver, and any Python values as its instances."""
+"""A Python function as a solver."""
 
 import contextlib
 import functools
 import inspect
 import linecache
 import math
-import numbers
 import os
 import pickle
-from collections.abc import Callable, Iterable, Mapping
-from dataclasses import dataclass, replace
+from collections.abc import Callable, Mapping
+from dataclasses import replace
 from pathlib import Path
 from typing import Any, NamedTuple
 
-import numpy as np
-
-from rosterlab.catalog.instance import Instance
 from rosterlab.contract import Budget, InputError, Params, Result, Solver, Space, Tables
 from rosterlab.contract.dependencies import Dependency
 from rosterlab.contract.measure import RunError, as_number, cpu_seconds
 from rosterlab.contract.solver import Capabilities
-from rosterlab.plugins.registry import EXTERNAL
 from rosterlab.targets.functions.fingerprints import Fingerprints
 from rosterlab.targets.functions.own_modules import Sources, apply, make_importable
 from rosterlab.targets.functions.pickling import pickled
-from rosterlab.targets.instances import named_tables
 from rosterlab.targets.reports import Report, ReportError, read_report
 
-_LONGEST_NAME = 60
 _BY_NAME = (inspect.Parameter.POSITIONAL_OR_KEYWORD, inspect.Parameter.KEYWORD_ONLY)
 
 
@@ -50,7 +43,7 @@ class PickledValue(NamedTuple):
         apply(pickle.loads(self.settings))
 
 
-def _packed(value: Any, what: str, *, files: bool = False) -> PickledValue:
+def pack_value(value: Any, what: str, *, files: bool = False) -> PickledValue:
     prints = Fingerprints(files=files)
     try:
         first = prints.of(value)
@@ -94,7 +87,7 @@ class FunctionSolver(Solver):
             takes_budget="budget" in self._by_name,
             takes_target=False,
         )
-        self._parcel = _packed(function, name)
+        self._parcel = pack_value(function, name)
 
     def __getstate__(self) -> dict[str, Any]:
         """Workers need no space, and it may be of a class that they lack."""
@@ -165,53 +158,3 @@ def _arguments(
                     return in_order, by_name
     wanted = "(params, instance, seed)" if tuned else "(instance, seed)"
     raise InputError(f"{name} takes {signature}, but must take {wanted}.")
-
-
-@dataclass(frozen=True, kw_only=True, eq=False)
-class _Value(Instance):
-    fingerprint: str
-
-    @property
-    def content_hash(self) -> str:
-        return self.fingerprint
-
-
-def value_instances(**roles: Iterable[Any]) -> list[list[Instance]]:
-    """For each role, its instances. A mapping's keys are their names."""
-    found = []
-    for role, values in roles.items():
-        if (
-            isinstance(values, str | bytes | Path)
-            or not isinstance(values, Iterable)
-            or hasattr(values, "columns")
-        ):
-            raise InputError(f"{role} is {values!r:.60}, but must be a list of instances.")
-        named = values.items() if isinstance(values, Mapping) else ((_name(v), v) for v in values)
-        found += [(role, at, str(name), value) for at, (name, value) in enumerate(named, start=1)]
-    made = [_packed(value, f"{role}[{at - 1}]", files=True) for role, at, _, value in found]
-    meanings = {(row[2], parcel.fingerprint) for row, parcel in zip(found, made, strict=True)}
-    ambiguous = len({name for name, _ in meanings}) < len(meanings)
-    instances: dict[str, dict[str, Instance]] = {role: {} for role in roles}
-    for (role, at, name, _), parcel in zip(found, made, strict=True):
-        name, fingerprint = name if name and not ambiguous else f"{role}-{at}", parcel.fingerprint
-        content = {"parcel": np.frombuffer(pickle.dumps(parcel), np.uint8)}
-        tables = {**named_tables(name), "value": content}
-        instance = _Value(
-            name=name,
-            family=EXTERNAL,
-            tables=tables,
-            fingerprint=fingerprint,
-            dependencies=parcel.dependencies,
-        )
-        if (twin := instances[role].setdefault(fingerprint, instance)) is not instance:
-            raise InputError(f"{role}: {twin.name} and {name} are equal, and would count twice.")
-    return [list(own.values()) for own in instances.values()]
-
-
-def _name(value: Any) -> str:
-    """Empty if the value suggests none."""
-    if not isinstance(value, str | Path | numbers.Real):
-        value = value.get("name") if isinstance(value, dict) else getattr(value, "name", None)
-        value = value if isinstance(value, str) else ""
-    text = str(value)
-    return text[-_LONGEST_NAME:] if text.isprintable() else ""
