@@ -14,9 +14,11 @@ from rosterlab.contract.errors import at_place
 from rosterlab.plugins.registry import EXTERNAL, find_family
 from rosterlab.records.revision import FROM_PYTHON
 from rosterlab.storage.workspace import checked_name
-from rosterlab.study.file.definition import Study, check_study, keep_apart
+from rosterlab.study.file.checks import check_study
 from rosterlab.study.file.entries import entries_of
+from rosterlab.study.file.instances import keep_apart
 from rosterlab.study.file.spec import checked_spec
+from rosterlab.study.file.study import Study
 from rosterlab.targets.functions.solver import FunctionSolver
 
 

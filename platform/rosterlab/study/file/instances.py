@@ -1,0 +1,97 @@
+"""Finding a study's training and test instances, and keeping the two sets apart."""
+
+import logging
+from pathlib import Path
+
+from rosterlab.catalog.datasets import dataset_folders
+from rosterlab.catalog.finding import NotFoundError
+from rosterlab.catalog.instance import Instance
+from rosterlab.catalog.public import how_to_fetch, public_sets
+from rosterlab.contract import InputError
+from rosterlab.contract.errors import at_place
+from rosterlab.storage.workspace import Workspace
+from rosterlab.study.file.spec import (
+    StudySpec,
+)
+from rosterlab.targets.instances import file_identity, find_for_family
+
+log = logging.getLogger(__name__)
+
+
+def find_train_and_test(
+    spec: StudySpec, beside: Path, workspace: Workspace
+) -> tuple[list[Instance], list[Instance]]:
+    """Find the instances that a study file names. The file is in the folder `beside`."""
+    train, test = (_find_for_role(spec, role, beside, workspace) for role in ("train", "test"))
+    return keep_apart(train, test)
+
+
+def _find_for_role(
+    spec: StudySpec, role: str, beside: Path, workspace: Workspace
+) -> list[Instance]:
+    found: dict[str, Instance] = {}
+    optional, absent = spec.instances.test_if_present * (role == "test"), []
+    with at_place(f"instances.{role}"):
+        for pattern in [*getattr(spec.instances, role), *optional]:
+            try:
+                instances = find_for_family(pattern, workspace, beside, spec.family)
+            except NotFoundError as error:
+                if pattern not in getattr(spec.instances, role):
+                    absent.append(pattern)
+                    continue
+                said = str(error).replace(how_to_fetch([pattern.partition("/")[0]]), "").strip()
+                raise InputError(f"{said}\n{_how_to_get(spec, workspace)}".strip()) from error
+            for instance in instances:
+                if instance.family != spec.family:
+                    raise InputError(
+                        f"{instance.id} is of the family {instance.family}, not {spec.family}."
+                    )
+                if instance.dataset is not None:
+                    instance.load()
+                twin = found.setdefault(instance.content_hash, instance)
+                if twin.id != instance.id:
+                    raise InputError(
+                        f"{twin.id} and {instance.id} have the same content, and would count twice."
+                    )
+    if absent:
+        advice = f"The study goes on without {', '.join(absent)}.\n{_how_to_get(spec, workspace)}"
+        log.warning("%s", advice.strip())
+    return list(found.values())
+
+
+def _how_to_get(spec: StudySpec, workspace: Workspace) -> str:
+    """One command for all the public data that the study lacks, and the study's own advice."""
+    patterns = [*spec.instances.train, *spec.instances.test, *spec.instances.test_if_present]
+    named = {pattern.partition("/")[0] for pattern in patterns}
+    lacking = [n for n in public_sets() if n in named and n not in dataset_folders(workspace)]
+    command = how_to_fetch(lacking) * bool(lacking)
+    return f"{command}\n{spec.instances.how_to_get}".strip()
+
+
+def keep_apart(
+    train: list[Instance], test: list[Instance]
+) -> tuple[list[Instance], list[Instance]]:
+    trained = {instance.content_hash: instance.id for instance in train}
+    for instance in test:
+        if (twin := trained.get(instance.content_hash)) is not None:
+            also = "" if twin == instance.id else f" (as {twin})"
+            raise InputError(
+                f"instances.train and instances.test overlap: {instance.id} is also in "
+                f"train{also}. "
+                "Tuning must be judged on instances that it never saw."
+            )
+    warn_of_copies(train, test)
+    return train, test or train
+
+
+def warn_of_copies(train: list[Instance], test: list[Instance]) -> None:
+    """Copies of an executable's instance differ in their paths, which are a part of its content."""
+    files, trained = {file_identity(i): i.id for i in train}, set(train)
+    for instance in test if files else ():
+        if (identity := file_identity(instance)) in files and identity and instance not in trained:
+            log.warning(
+                "The test instance %s is a copy of the training instance %s, so tuning "
+                "has seen it.",
+                instance.id,
+                files[identity],
+            )
