@@ -5,7 +5,7 @@ import pytest
 import rosterlab
 from rosterlab.plugins.registry import find_family
 from rosterlab.study.file.definition import load_study
-from rosterlab.study.file.entries import entries_of
+from rosterlab.study.file.entries import make_entries
 from support.studies import toy_study
 
 
@@ -18,6 +18,9 @@ from support.studies import toy_study
         ("tune =", "budget = { second = 1 }\ntune =", 'Did you mean "seconds"?'),
         ("seeds = 2", 'seeds = "2"', 'benchmark.seeds is "2", but must be a whole number.'),
         ("seeds = 2", "seeds = 0", "benchmark.seeds is 0, but must be greater than or equal to 1."),
+        ("tune =", 'runer = "x"\ndigits = 2\ntune =', '"solvers[1].runer". Did you mean "runner"?'),
+        ("tune =", "digits = 2\ntune =", "solvers[1] (bowl): digits is for an executable, but"),
+        ("tune =", 'runner = "x"\nretries = "2"\ntune =', 'solvers[1].retries is "2", but must'),
         ("seeds = 2", "seeds 2", "line 11"),
         ('family = "toy"', 'family = "nurs"', 'Did you mean "nurse"?'),
         ('"bowl"', '"bowll"', 'Did you mean "bowl"?'),
@@ -100,8 +103,8 @@ def test_either_name_of_a_parameter_gives_the_same_entries(toys):
     assert [plain, tuned] == entries("hottest", "coldest").manifest().entries
     assert (tuned.params["hottest"], tuned.params["coldest"]) == (1, 0.05)
 
-    given, solver = study.spec.solvers[0], study.entries[0].solver
-    begun = entries_of(study.spec, given, find_family("field"), solver, [{"end_temperature": 0.07}])
+    loaded = study.solvers[0]._replace(initial=[{"end_temperature": 0.07}])
+    begun = make_entries(study.spec, find_family("field"), loaded)
     assert [entry.params["coldest"] for entry in begun] == [0.07, 0.07]
 
 

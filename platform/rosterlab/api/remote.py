@@ -16,7 +16,6 @@ from rosterlab.execution.slurm import Resources
 from rosterlab.records.study_archive import unpack
 from rosterlab.storage.workspace import PathLike, Workspace
 from rosterlab.study.file.definition import load_study
-from rosterlab.study.file.spec import find_study_file
 from rosterlab.study.results.runs import study_name
 from rosterlab.study.results.standings import combined, standings
 from rosterlab.study.running import job
@@ -124,9 +123,11 @@ def submit(
                 f"The study {loaded.name} is already running there, as the job {other.id}."
             )
     with tempfile.TemporaryDirectory() as scratch:
-        folder, beside = Path(scratch), find_study_file(study).parent
+        folder = Path(scratch)
         job.write_order(
-            *(loaded, beside, home, folder),
+            loaded,
+            home,
+            folder,
             workers=workers or loaded.workers,
             retry_failed=retry_failed,
         )

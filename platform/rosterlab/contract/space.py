@@ -2,6 +2,7 @@
 
 import copy
 from collections.abc import Iterator, Mapping, Sequence
+from pathlib import Path
 from typing import Any, Self, TypeVar
 
 from rosterlab.contract.errors import InputError, suggest
@@ -22,11 +23,18 @@ class Space:
     *parameters
         The parameters. A condition may refer to earlier ones only.
 
+    Attributes
+    ----------
+    forbidden_in : str or Path
+        Where the forbidden configurations are stated, for messages about them.
+
     Raises
     ------
     InputError
         If a name or alias is declared twice, or a condition refers to no earlier parameter.
     """
+
+    forbidden_in: str | Path = "the space"
 
     def __init__(self, *parameters: Parameter) -> None:
         self._parameters: dict[str, Parameter] = {}
@@ -149,6 +157,17 @@ class Space:
             Whether the values are ruled out together. False, unless a subclass overrides this.
         """
         return False
+
+    def rules(self) -> str:
+        """Describe the conditions and forbidden configurations that the parameters do not state.
+
+        Returns
+        -------
+        str
+            Any text that changes whenever those rules do, so that a tuning then starts afresh.
+            Empty, unless a subclass overrides this.
+        """
+        return ""
 
     def replacing(self, parameters: Sequence[Parameter]) -> Self:
         """Copy the space with some parameters replaced.

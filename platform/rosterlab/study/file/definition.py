@@ -18,10 +18,10 @@ from rosterlab.plugins.registry import find_family
 from rosterlab.storage.workspace import PathLike, Workspace, checked_name
 from rosterlab.study.file.checks import check_runs, check_study
 from rosterlab.study.file.entries import make_entries
-from rosterlab.study.file.executables import Executable
 from rosterlab.study.file.instances import find_train_and_test, warn_of_copies
 from rosterlab.study.file.published import read_published
 from rosterlab.study.file.scenarios import read_scenario, scenario_name, scenario_source
+from rosterlab.study.file.solver_tables import LoadedSolver, load_solver
 from rosterlab.study.file.spec import (
     StudySpec,
     checked_spec,
@@ -91,19 +91,24 @@ def define_study(
     text: str,
     path: Path,
     instances: Callable[[], tuple[list[Instance], list[Instance]]],
-    sent: Mapping[int, Executable] | None = None,
+    sent: Mapping[int, LoadedSolver] | None = None,
 ) -> Study:
-    """`instances` gives those for training and testing. They are read last, being slow to read."""
+    """Look up and check all that a spec names.
+
+    `instances` returns those for training and testing, and is called last because it is slow.
+    `sent` has the solvers that another machine has loaded, by the numbers of their tables.
+    """
     with at_place(path):
         with at_place("name"):
             checked_name(name, "a study")
         look_in(path.parent)
         family = find_family(spec.family)
-        entries = []
+        solvers, entries = [], []
         for number, solver in enumerate(spec.solvers, start=1):
             with at_place(f"solvers[{number}] ({solver.label or solver.name})"):
-                runner = (sent or {}).get(number)
-                entries += make_entries(spec, solver, family, path.parent, runner)
+                loaded = (sent or {}).get(number) or load_solver(solver, family, path.parent)
+                solvers.append(loaded)
+                entries += make_entries(spec, family, loaded)
         check_runs(sum(spec.tuning.runs - 1 for entry in entries if entry.encoder))
         train, test = instances()
         folders = [folder for entry in entries for folder in entry.solver.capabilities.folders]
@@ -113,6 +118,7 @@ def define_study(
             name=name,
             spec=spec,
             text=text,
+            solvers=solvers,
             entries=entries,
             train=train,
             test=test,

@@ -3,21 +3,16 @@
 import logging
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from pathlib import Path
 
 from rosterlab.contract import Budget, Family, InputError, Params, Solver
 from rosterlab.contract.dependencies import Dependency
 from rosterlab.contract.errors import at_place
 from rosterlab.execution.task import code_hash, list_dependencies
-from rosterlab.plugins.registry import find_solver
-from rosterlab.study.file.executables import Executable, make_runner, with_choices_as_text
+from rosterlab.study.file.solver_tables import LoadedSolver
 from rosterlab.study.file.spec import SolverSpec, StudySpec
 from rosterlab.tuning.encoder import SpaceEncoder
 
 log = logging.getLogger(__name__)
-
-_KEYS = list(SolverSpec.model_fields)
-_FOR_RUNNERS = set(_KEYS[_KEYS.index("runner") + 1 :])
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -37,25 +32,9 @@ class Entry:
     tuned_from: str | None = None
 
 
-def make_entries(
-    spec: StudySpec, given: SolverSpec, family: Family, beside: Path, sent: Executable | None
-) -> list[Entry]:
-    """`sent` stands for the runner of a study that another machine has read."""
-    solver: Solver
-    if given.runner:
-        solver, initial = sent or make_runner(given, family, beside)
-        given = with_choices_as_text(given, solver.space)
-    else:
-        for key in sorted(given.model_fields_set & _FOR_RUNNERS):
-            raise InputError(f"{key} is for an executable, but the entry has no runner.")
-        solver, initial = find_solver(family, given.name), [{}]
-    return entries_of(spec, given, family, solver, initial)
-
-
-def entries_of(
-    spec: StudySpec, given: SolverSpec, family: Family, solver: Solver, initial: list[Params]
-) -> list[Entry]:
-    """The first of the `initial` configurations is the default. There may be none."""
+def make_entries(spec: StudySpec, family: Family, loaded: LoadedSolver) -> list[Entry]:
+    """Make an entry for each initial configuration, and one more if the solver is tuned."""
+    given, solver, initial = loaded
     label = given.label or given.name.rpartition(":")[2]
     if not label.isprintable() or label != label.strip():
         raise InputError("a label has no control characters, and no blanks at its ends.")
@@ -105,7 +84,7 @@ def entries_of(
     if encoder is None:
         return plain
     start = encoder.space.resolve()
-    with at_place(getattr(solver.space, "forbidden_in", "the space")):
+    with at_place(solver.space.forbidden_in):
         encoder.start(start)
     if plain and encoder.space.forbids(start):
         raise InputError("moved into the ranges, the defaults are forbidden.")

@@ -8,18 +8,17 @@ from typing import Any
 from rosterlab.contract import Categorical, Family, InputError, Params, Space, suggest
 from rosterlab.plugins.registry import EXTERNAL
 from rosterlab.storage.workspace import expanded
-from rosterlab.study.file.spec import SolverSpec
+from rosterlab.study.file.spec import ExecutableSpec
 from rosterlab.targets.executables.protocols import TEMPLATES, check_template
 from rosterlab.targets.executables.runner import Invocation, Runner
 from rosterlab.targets.executables.scripts import executable_dependencies, is_interpreter
 from rosterlab.targets.scenarios.irace import read_configurations, read_forbidden, read_parameters
 from rosterlab.targets.scenarios.pcs import is_pcs, read_pcs
 
-Executable = tuple[Runner, list[Params]]
 _AS_THEY_ARE = {"protocol", "retries", "cost_is_time", "least_seconds", "overrun_seconds"}
 
 
-def make_runner(given: SolverSpec, family: Family, beside: Path) -> Executable:
+def make_runner(given: ExecutableSpec, family: Family, beside: Path) -> tuple[Runner, list[Params]]:
     """The solver, and the settings that its files suggest; the first of them is its default."""
 
     def located(name: str) -> Path:
@@ -81,7 +80,7 @@ def _startable(command: list[str], role: str) -> list[str]:
     return command
 
 
-def with_choices_as_text(given: SolverSpec, space: Space) -> SolverSpec:
+def with_choices_as_text(given: ExecutableSpec, space: Space) -> ExecutableSpec:
     """An executable's choices are text, but a study file may write 1 for "1"."""
 
     def text(name: str, value: Any) -> Any:
@@ -93,7 +92,7 @@ def with_choices_as_text(given: SolverSpec, space: Space) -> SolverSpec:
     return given.model_copy(update={"params": params, "ranges": ranges})
 
 
-def _form(given: SolverSpec, family: Family) -> str | None:
+def _form(given: ExecutableSpec, family: Family) -> str | None:
     names = [*(form.name for form in family.formats), "csv", "xlsx"]
     if given.instance_format not in (None, *names):
         raise InputError(

@@ -15,8 +15,9 @@ from rosterlab.plugins.registry import EXTERNAL, find_family
 from rosterlab.records.revision import FROM_PYTHON
 from rosterlab.storage.workspace import checked_name
 from rosterlab.study.file.checks import check_study
-from rosterlab.study.file.entries import entries_of
+from rosterlab.study.file.entries import make_entries
 from rosterlab.study.file.instances import keep_apart
+from rosterlab.study.file.solver_tables import LoadedSolver
 from rosterlab.study.file.spec import checked_spec
 from rosterlab.study.file.study import Study
 from rosterlab.targets.functions.solver import FunctionSolver
@@ -42,16 +43,18 @@ def study_of_functions(
     tables = [{"name": "function", "label": label, **shared} for label in solvers]
     stated = {"family": EXTERNAL, "instances": {}, "solvers": tables}
     spec = checked_spec(content | stated, Path(checked_name(str(content["name"]), "a study")))
-    entries = []
+    loaded, entries = [], []
     for given, (label, solver) in zip(spec.solvers, solvers.items(), strict=True):
         with at_place(label):
             named = given.model_copy(update={"name": label})
-            entries += entries_of(spec, named, find_family(EXTERNAL), solver, initial)
+            loaded.append(LoadedSolver(named, solver, initial))
+            entries += make_entries(spec, find_family(EXTERNAL), loaded[-1])
     train, test = keep_apart(train, test)
     study = Study(
         name=content["name"],
         spec=spec,
         text="\n".join([*map(_source, functions.values()), json.dumps(content, indent=2)]),
+        solvers=loaded,
         entries=entries,
         train=train,
         test=test,

@@ -4,10 +4,11 @@ import json
 import re
 import tomllib
 import typing
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Annotated, Any, Literal
 
-from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationError
+from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, SerializeAsAny, ValidationError
 
 from rosterlab.contract import InputError, suggest
 from rosterlab.io.text import read_settings_text
@@ -85,7 +86,11 @@ class SolverSpec(_Section):
     ranges: dict[str, list[Any]] = {}
     budget: BudgetSpec | None = None
     deterministic: bool = False
-    #: The keys from here on are for an executable.
+
+
+class ExecutableSpec(SolverSpec):
+    """A solver's table that has a `runner`."""
+
     runner: _Patterns = []
     parameter_file: str | None = None
     forbidden_file: str | None = None
@@ -103,6 +108,22 @@ class SolverSpec(_Section):
     overrun_seconds: float | None = Field(default=None, ge=0)
 
 
+def _solver_spec(table: Any) -> SolverSpec:
+    """Read a solver's table as an executable's if it has a runner, and else as a plain one."""
+    if isinstance(table, SolverSpec):
+        return table
+    # All keys are tried first, so that a misspelt "runner" is reported as that.
+    spec = ExecutableSpec.model_validate(table)
+    if spec.runner:
+        return spec
+    if keys := spec.model_fields_set - SolverSpec.model_fields.keys() - {"runner"}:
+        raise InputError(
+            f"({spec.label or spec.name}): {min(keys)} is for an executable, but the entry has no "
+            "runner."
+        )
+    return SolverSpec(**spec.model_dump(exclude_unset=True, exclude={"runner"}))
+
+
 class StudySpec(_Section):
     name: str | None = None
     description: str = ""
@@ -113,7 +134,9 @@ class StudySpec(_Section):
     tuning: TuningSpec = TuningSpec()
     benchmark: BenchmarkSpec = BenchmarkSpec()
     limits: LimitsSpec = LimitsSpec()
-    solvers: list[SolverSpec] = Field(min_length=1)
+    solvers: list[Annotated[SerializeAsAny[SolverSpec], BeforeValidator(_solver_spec)]] = Field(
+        min_length=1
+    )
 
 
 def bundled_studies() -> dict[str, Path]:
@@ -174,19 +197,32 @@ def with_width(spec: StudySpec, width: int | str | None) -> StudySpec:
     return spec.model_copy(update={"tuning": tuning})
 
 
-def _explain(fault: Any) -> str:
-    section: type[BaseModel] | None = StudySpec
-    parent, key = StudySpec, ""
-    for step in fault["loc"]:
+def _locate(steps: Sequence[int | str]) -> tuple[str, type[BaseModel]]:
+    """Return the dotted key at which pydantic reports a fault, and the table that holds it."""
+    table: type[BaseModel] = StudySpec
+    inner: type[BaseModel] | None = StudySpec
+    key = ""
+    for step in steps:
         if isinstance(step, int):
             key += f"[{step + 1}]"
-        elif section is not None:
-            parent, key = section, f"{key}.{step}".lstrip(".")  # type: ignore[assignment]
-            declared = section.model_fields.get(step)
-            kinds = (declared.annotation, *typing.get_args(declared.annotation)) if declared else ()
-            section = next(
-                (k for k in kinds if isinstance(k, type) and issubclass(k, _Section)), None
-            )
+        elif inner is not None:
+            table, key = inner, f"{key}.{step}".lstrip(".")
+            inner = _inner_table(table, step)
+    return key, table
+
+
+def _inner_table(table: type[BaseModel], key: str) -> type[BaseModel] | None:
+    if table is StudySpec and key == "solvers":
+        return ExecutableSpec
+    field = table.model_fields.get(key)
+    kinds = (field.annotation, *typing.get_args(field.annotation)) if field else ()
+    return next((k for k in kinds if isinstance(k, type) and issubclass(k, _Section)), None)
+
+
+def _explain(fault: Any) -> str:
+    key, parent = _locate(fault["loc"])
+    if fault["type"] == "value_error":
+        return f"{key} {fault['ctx']['error']}"
     if fault["type"] == "extra_forbidden":
         return f'there is no key "{key}". {suggest(fault["loc"][-1], parent.model_fields)}'
     if fault["type"] == "missing":

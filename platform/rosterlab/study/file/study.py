@@ -16,6 +16,7 @@ from rosterlab.records.revision import (
 )
 from rosterlab.study.file.entries import Entry
 from rosterlab.study.file.manifest import manifest_of
+from rosterlab.study.file.solver_tables import LoadedSolver
 from rosterlab.study.file.spec import (
     MOST_SEEDS,
     StudySpec,
@@ -30,6 +31,7 @@ class Study:
     name: str
     spec: StudySpec
     text: str
+    solvers: list[LoadedSolver]
     entries: list[Entry]
     train: list[Instance]
     #: The benchmark's instances: the training instances again, if the file names no others.

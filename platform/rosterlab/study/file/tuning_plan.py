@@ -49,7 +49,7 @@ class TuningPlan:
             [(instance.content_hash, instance.best_known) for instance in train],
         ]
         # What the parameters' own descriptions leave out.
-        facts += [getattr(entry.solver.space, "rules", str)(), not tuning.shuffle]
+        facts += [entry.solver.space.rules(), not tuning.shuffle]
         return cls(
             goal=goal,
             budget=TuningBudget(

@@ -21,13 +21,11 @@ from rosterlab.catalog.datasets import read_dataset, write_dataset
 from rosterlab.contract import InputError
 from rosterlab.contract.errors import StudyError
 from rosterlab.execution.shipping import pack_files
-from rosterlab.plugins.registry import find_family
 from rosterlab.records.revision import PROGRESS, Manifest
 from rosterlab.records.study_archive import pack
 from rosterlab.records.study_folder import StudyFolder, open_revision
 from rosterlab.storage.workspace import Workspace
 from rosterlab.study.file.definition import Study, define_study
-from rosterlab.study.file.executables import make_runner
 from rosterlab.study.file.spec import checked_spec
 from rosterlab.study.running.changes import list_changes
 from rosterlab.tracking.stores import tracking_uri
@@ -40,23 +38,21 @@ _REPORT_EVERY = 5.0
 
 def write_order(
     study: Study,
-    beside: Path,
     workspace: Workspace,
     folder: Path,
     *,
     workers: int | None,
     retry_failed: bool,
 ) -> None:
-    """Fill `folder` with all that the study needs. Its own file is in the folder `beside`."""
+    """Fill `folder` with all that the study needs."""
     instances = study.instances
-    family = find_family(study.spec.family)
-    runners = {
-        number: make_runner(given, family, beside)
-        for number, given in enumerate(study.spec.solvers, start=1)
-        if given.runner
+    solvers = {
+        number: loaded
+        for number, loaded in enumerate(study.solvers, start=1)
+        if loaded.solver.capabilities.is_sent
     }
     dependencies = [instance.dependencies for instance in instances]
-    (folder / _DEPENDENCIES).write_bytes(pickle.dumps((runners, dependencies)))
+    (folder / _DEPENDENCIES).write_bytes(pickle.dumps((solvers, dependencies)))
     (folder / _FILES).write_bytes(pack_files(study.payload.paths_to_send, workspace.root))
     study.payload.write_files(folder)
     write_dataset(folder / _INSTANCES, [replace(i, name=str(at)) for at, i in enumerate(instances)])
@@ -97,7 +93,7 @@ def _run(workspace: Workspace) -> None:
     from rosterlab.study.running.driver import Options, run_study
 
     order = json.loads(Path(_ORDER).read_text())
-    runners, dependencies = pickle.loads(Path(_DEPENDENCIES).read_bytes())
+    solvers, dependencies = pickle.loads(Path(_DEPENDENCIES).read_bytes())
     instances = [
         replace(instance, dataset=dataset, name=name, dependencies=files)
         for instance, (dataset, name), files in zip(
@@ -107,7 +103,7 @@ def _run(workspace: Workspace) -> None:
     train, test = ([instances[at] for at in order[role]] for role in ("train", "test"))
     path, senders = Path(order["name"]), Manifest.model_validate(order["manifest"])
     spec = checked_spec(order["spec"], path)
-    study = define_study(order["name"], spec, order["text"], path, lambda: (train, test), runners)
+    study = define_study(order["name"], spec, order["text"], path, lambda: (train, test), solvers)
     study = replace(
         study,
         notes=senders.notes,
