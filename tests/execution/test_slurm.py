@@ -71,6 +71,12 @@ def test_a_dry_run_prints_the_job_and_stores_nothing(toys, cli):
     assert not toys.studies.exists()
 
 
+def test_the_job_inherits_the_options_but_retries_only_once(toys, cli):
+    options = ["--workers=3", "--keep-output", "--retry-failed"]
+    script = cli("submit", toy_study(), "--slurm", "--dry-run", *options).out
+    assert set(options) & set(shlex.split(script.splitlines()[-1])) == set(options[:2])
+
+
 @pytest.mark.parametrize(
     ("options", "cause"),
     [

@@ -16,7 +16,8 @@ from rosterlab.storage.workspace import PathLike, Workspace
 from rosterlab.study.file.definition import Study
 from rosterlab.study.file.of_functions import study_of_functions
 from rosterlab.study.results.standings import combined, standings
-from rosterlab.study.running.driver import Options, run_study
+from rosterlab.study.running.driver import run_study
+from rosterlab.study.running.options import Options
 from rosterlab.study.running.progress import in_notebook
 from rosterlab.targets.functions.instances import value_instances
 from rosterlab.targets.functions.python_spaces import as_space
@@ -89,6 +90,7 @@ def tune(
     address: str | None = None,
     tracking_uri: str | None = None,
     retry_failed: bool = False,
+    keep_output: bool = False,
     progress: bool | None = None,
     workspace: PathLike | None = None,
 ) -> StudyResult:
@@ -127,7 +129,7 @@ def tune(
         Given to a `target` that has a parameter `budget`. Under "time" its seconds are the cap.
     timeout_seconds, memory_gb
         Limits at which a run is ended, and has failed.
-    workers, address, tracking_uri, retry_failed, workspace
+    workers, address, tracking_uri, retry_failed, keep_output, workspace
         As for `run`.
     progress
         Whether to show progress. By default in a notebook and on a terminal.
@@ -170,7 +172,9 @@ def tune(
     initial = [dict(defaults or {})] if has_defaults or defaults is not None else []
     trained, tested = value_instances(train=train, test=test)
     study = study_of_functions({label: target}, found, initial, trained, tested, content)
-    return _carry_out(study, workspace, workers, address, tracking_uri, retry_failed, progress)
+    return _carry_out(
+        study, workspace, workers, address, tracking_uri, retry_failed, keep_output, progress
+    )
 
 
 def benchmark(
@@ -187,6 +191,7 @@ def benchmark(
     address: str | None = None,
     tracking_uri: str | None = None,
     retry_failed: bool = False,
+    keep_output: bool = False,
     progress: bool | None = None,
     workspace: PathLike | None = None,
 ) -> StudyResult:
@@ -204,7 +209,7 @@ def benchmark(
     name
         The study's name.
     seed, budget, timeout_seconds, memory_gb, workers, address, tracking_uri, retry_failed, \
-progress, workspace
+keep_output, progress, workspace
         As for `tune`.
 
     Returns
@@ -231,7 +236,9 @@ progress, workspace
     }
     (tested,) = value_instances(instances=instances)
     study = study_of_functions(functions, Space(), [{}], [], tested, content)
-    return _carry_out(study, workspace, workers, address, tracking_uri, retry_failed, progress)
+    return _carry_out(
+        study, workspace, workers, address, tracking_uri, retry_failed, keep_output, progress
+    )
 
 
 def _limits(budget: Budget | None) -> dict[str, float]:
@@ -247,11 +254,20 @@ def _carry_out(
     address: str | None,
     tracking_uri: str | None,
     retry_failed: bool,
+    keep_output: bool,
     progress: bool | None,
 ) -> StudyResult:
     home = Workspace.at(workspace)
     shown = in_notebook() or sys.stderr.isatty() if progress is None else progress
-    options = Options.checked(home, workers, address, tracking_uri, retry_failed, shown)
+    options = Options.checked(
+        home,
+        workers=workers,
+        address=address,
+        tracking_uri=tracking_uri,
+        retry_failed=retry_failed,
+        keep_output=keep_output,
+        progress=shown,
+    )
     revision = run_study(study, home, options)
     (standing,) = standings(home, [revision])
     best: Params = next(iter(revision.read_json(BEST).values()), {})

@@ -1,6 +1,5 @@
 """Handing studies to a cluster, and those that run there as Ray jobs."""
 
-import os
 import tempfile
 from collections.abc import Mapping, Sequence
 from pathlib import Path
@@ -19,7 +18,7 @@ from rosterlab.study.file.definition import load_study
 from rosterlab.study.results.runs import study_name
 from rosterlab.study.results.standings import combined, standings
 from rosterlab.study.running import job
-from rosterlab.study.running.driver import Options
+from rosterlab.study.running.options import Options
 from rosterlab.tracking.mirror import SyncProcess
 from rosterlab.tracking.stores import settings_to_send, workspace_uri
 
@@ -44,6 +43,7 @@ def submit(
     width: int | str | None = None,
     tracking_uri: str | None = None,
     retry_failed: bool = False,
+    keep_output: bool = False,
     scenario_options: Mapping[str, Any] | None = None,
     remote_workspace: str = "~/rosterlab-workspace",
     remote_python: str = "python",
@@ -71,7 +71,7 @@ def submit(
         For Slurm: further options, such as `["--partition=long"]`.
     dry_run
         For Slurm: return the job's script, and submit nothing.
-    workers, width, tracking_uri, retry_failed, scenario_options, workspace
+    workers, width, tracking_uri, retry_failed, keep_output, scenario_options, workspace
         As for `run`.
     remote_workspace, remote_python
         For Ray: the workspace on the head node, and its Python that has rosterlab.
@@ -88,8 +88,13 @@ def submit(
         cluster refuses it.
     """
     home = Workspace.at(workspace)
-    options = Options.checked(home, workers, None, tracking_uri, retry_failed, progress=False)
-    uri_given = bool(tracking_uri or os.environ.get("MLFLOW_TRACKING_URI"))
+    options = Options.checked(
+        home,
+        workers=workers,
+        tracking_uri=tracking_uri,
+        retry_failed=retry_failed,
+        keep_output=keep_output,
+    )
     if slurm == (address is not None):
         raise InputError("Give either --slurm, or a Ray cluster's dashboard as --address.")
     if address is None:
@@ -99,9 +104,7 @@ def submit(
             nodes=1 if nodes is None else nodes, cores=cores, time=limit, options=further
         )
         return submit_to_slurm(
-            *(study, home, resources, options, width, scenario_options or {}),
-            uri_given=uri_given,
-            dry_run=dry_run,
+            study, home, resources, options, width, scenario_options or {}, dry_run=dry_run
         )
     if nodes or cores or time or sbatch or dry_run:
         raise InputError("--nodes, --cores, --time, --sbatch and --dry-run are for --slurm.")
@@ -124,14 +127,10 @@ def submit(
             )
     with tempfile.TemporaryDirectory() as scratch:
         folder = Path(scratch)
-        job.write_order(
-            loaded,
-            home,
-            folder,
-            workers=workers or loaded.workers,
-            retry_failed=retry_failed,
+        job.write_order(loaded, options.or_workers(loaded.workers), home, folder)
+        environment = (
+            settings_to_send(options.tracking_uri, folder) if options.has_chosen_store else {}
         )
-        environment = settings_to_send(options.tracking_uri, folder) if uri_given else {}
         return jobs.submit(
             *_command(labels, "run"), folder=folder, labels=labels, environment=environment
         )

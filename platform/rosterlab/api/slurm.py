@@ -1,6 +1,5 @@
 """Studies that run as jobs of Slurm, in a workspace that the nodes share."""
 
-import os
 import shlex
 from collections.abc import Mapping
 from typing import Any
@@ -14,7 +13,8 @@ from rosterlab.storage.files import write_whole
 from rosterlab.storage.workspace import PathLike, Workspace
 from rosterlab.study.file.definition import load_study
 from rosterlab.study.running import batch
-from rosterlab.study.running.driver import Options, open_study
+from rosterlab.study.running.driver import open_study
+from rosterlab.study.running.options import Options
 from rosterlab.tracking.stores import shown
 
 
@@ -26,25 +26,24 @@ def submit_to_slurm(
     width: int | str | None,
     scenario_options: Mapping[str, Any],
     *,
-    uri_given: bool,
     dry_run: bool,
 ) -> str:
     """The job's id; for a dry run, its script."""
     loaded, uri = load_study(study, home, width, scenario_options), options.tracking_uri
     # A password stays out of the script, and reaches the job in its environment.
     secret = {"MLFLOW_TRACKING_URI": uri} if shown(uri) != uri else {}
-    values = {
+    values = options.for_job() | {
         "address": SLURM,
         "workspace": home.root,
-        "workers": options.workers,
         "width": width,
-        "tracking-uri": uri if uri_given and not secret else None,
+        "tracking_uri": uri if options.has_chosen_store and not secret else None,
+        # `open_study` records this wish. As a flag it would apply again at each requeue.
+        "retry_failed": False,
     }
-    arguments = [
-        *("run", os.path.join(".", study) if str(study).startswith("-") else str(study)),  # noqa: PTH118
-        *(f"--{name}={value}" for name, value in values.items() if value is not None),
-        *(f"{'--' * (k[0] != '-')}{k}={value}" for k, value in scenario_options.items()),
-    ]
+    path = f"./{study}" if str(study).startswith("-") else str(study)
+    arguments = ["run", path, *_flags(values)]
+    for name, value in scenario_options.items():
+        arguments.append(f"{name}={value}" if name.startswith("-") else f"--{name}={value}")
     script = batch.script_for(home, loaded.name, resources, arguments)
     if dry_run:
         return script
@@ -60,3 +59,13 @@ def submit_to_slurm(
     open_study(loaded, home, options)
     write_whole(folder.path / batch.SCRIPT, script)
     return batch.queue(folder, secret)
+
+
+def _flags(values: Mapping[str, Any]) -> list[str]:
+    """Write arguments of `run` as its command's options."""
+    flags = []
+    for name, value in values.items():
+        flag = "--" + name.replace("_", "-")
+        if value is not None and value is not False:
+            flags.append(flag if value is True else f"{flag}={value}")
+    return flags

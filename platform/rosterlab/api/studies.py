@@ -2,7 +2,6 @@
 
 import json
 from collections.abc import Mapping
-from dataclasses import replace
 from typing import Any
 
 import pandas as pd
@@ -30,6 +29,7 @@ def run(
     address: str | None = None,
     tracking_uri: str | None = None,
     retry_failed: bool = False,
+    keep_output: bool = False,
     scenario_options: Mapping[str, Any] | None = None,
     progress: bool = False,
     workspace: PathLike | None = None,
@@ -51,6 +51,9 @@ def run(
         An MLflow server or database. By default `MLFLOW_TRACKING_URI`, else the workspace's.
     retry_failed
         Whether to do failed and timed-out runs again.
+    keep_output
+        Whether to store the output of runs that succeed too, for `logs`. That of failed runs is
+        always stored. A cached run is not done again to get its output.
     scenario_options
         In place of a scenario's own, such as `{"maxExperiments": 500}`.
     progress
@@ -72,12 +75,21 @@ def run(
     """
     from rosterlab.study.file.definition import load_study
     from rosterlab.study.results.standings import combined, standings
-    from rosterlab.study.running.driver import Options, run_study
+    from rosterlab.study.running.driver import run_study
+    from rosterlab.study.running.options import Options
 
     home = Workspace.at(workspace)
-    options = Options.checked(home, workers, address, tracking_uri, retry_failed, progress)
+    options = Options.checked(
+        home,
+        workers=workers,
+        address=address,
+        tracking_uri=tracking_uri,
+        retry_failed=retry_failed,
+        keep_output=keep_output,
+        progress=progress,
+    )
     loaded = load_study(study, home, width, scenario_options)
-    options = replace(options, workers=workers or _usual_workers(loaded.workers, address))
+    options = options.or_workers(_usual_workers(loaded.workers, address))
     revision = run_study(loaded, home, options)
     return combined(standings(home, [revision]))
 

@@ -63,6 +63,12 @@ Workers = Annotated[
 RetryFailed = Annotated[
     bool, typer.Option("--retry-failed", help="Do failed and timed-out runs again.")
 ]
+KeepOutput = Annotated[
+    bool,
+    typer.Option(
+        "--keep-output", help="Store the output of runs that succeed too, for `rosterlab logs`."
+    ),
+]
 Replace = Annotated[bool, typer.Option("--replace", help="Replace a dataset of this name.")]
 
 

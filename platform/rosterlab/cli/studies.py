@@ -14,6 +14,7 @@ import typer
 import rosterlab
 from rosterlab.cli.options import (
     Format,
+    KeepOutput,
     RetryFailed,
     SomeStudy,
     StudyName,
@@ -55,6 +56,7 @@ def run(
         bool, typer.Option("--dry-run", help="Say what the study would cost.")
     ] = False,
     retry_failed: RetryFailed = False,
+    keep_output: KeepOutput = False,
     workspace: WorkspaceOption = None,
 ) -> None:
     """Tune, benchmark and report. Runs that are done already are reused."""
@@ -86,6 +88,7 @@ def run(
             address=address,
             tracking_uri=tracking_uri,
             retry_failed=retry_failed,
+            keep_output=keep_output,
             scenario_options=overrides,
             progress=True,
             workspace=workspace,
@@ -194,6 +197,7 @@ def submit(
     width: Width = None,
     tracking_uri: TrackingUri = None,
     retry_failed: RetryFailed = False,
+    keep_output: KeepOutput = False,
     remote_workspace: Annotated[
         str, typer.Option(metavar="DIR", help="On the head node.")
     ] = "~/rosterlab-workspace",
@@ -217,6 +221,7 @@ def submit(
         width=int(width) if width and width.isdecimal() else width,
         tracking_uri=tracking_uri,
         retry_failed=retry_failed,
+        keep_output=keep_output,
         scenario_options=overrides,
         remote_workspace=remote_workspace,
         remote_python=remote_python,

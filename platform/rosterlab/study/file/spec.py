@@ -4,7 +4,7 @@ import json
 import re
 import tomllib
 import typing
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Annotated, Any, Literal
 
@@ -33,11 +33,13 @@ _KINDS = {
 _Patterns = Annotated[list[str], BeforeValidator(lambda v: [v] if isinstance(v, str) else v)]
 
 
-class _Section(BaseModel):
+class Section(BaseModel):
+    """A table of settings, which takes no unknown key and converts no value."""
+
     model_config = ConfigDict(extra="forbid", strict=True, frozen=True, allow_inf_nan=False)
 
 
-class InstancesSpec(_Section):
+class InstancesSpec(Section):
     train: _Patterns = []
     test: _Patterns = []
     test_if_present: _Patterns = []
@@ -45,7 +47,7 @@ class InstancesSpec(_Section):
     how_to_get: str = ""
 
 
-class BudgetSpec(_Section):
+class BudgetSpec(Section):
     iterations: int | None = Field(default=None, ge=1)
     seconds: float | None = Field(default=None, gt=0)
     stall: int | None = Field(default=None, ge=1)
@@ -53,7 +55,7 @@ class BudgetSpec(_Section):
     target: float | None = None
 
 
-class TuningSpec(_Section):
+class TuningSpec(Section):
     runs: int = Field(default=1000, ge=FEWEST_RUNS, le=MOST_RUNS)
     cpu_seconds: float | None = Field(default=None, gt=0)
     wall_seconds: float | None = Field(default=None, gt=0)
@@ -68,17 +70,17 @@ class TuningSpec(_Section):
     ablation: int = Field(default=0, ge=0, le=10_000)
 
 
-class BenchmarkSpec(_Section):
+class BenchmarkSpec(Section):
     seeds: int = Field(default=10, ge=1, le=MOST_SEEDS)
     published: str | None = None
 
 
-class LimitsSpec(_Section):
+class LimitsSpec(Section):
     timeout_seconds: float | None = Field(default=None, gt=0, allow_inf_nan=True)
     memory_gb: float | None = Field(default=None, gt=0, le=1e6)
 
 
-class SolverSpec(_Section):
+class SolverSpec(Section):
     name: str
     label: str | None = Field(default=None, min_length=1, max_length=100)
     params: dict[str, Any] = {}
@@ -124,7 +126,7 @@ def _solver_spec(table: Any) -> SolverSpec:
     return SolverSpec(**spec.model_dump(exclude_unset=True, exclude={"runner"}))
 
 
-class StudySpec(_Section):
+class StudySpec(Section):
     name: str | None = None
     description: str = ""
     family: str
@@ -193,7 +195,9 @@ def with_width(spec: StudySpec, width: int | str | None) -> StudySpec:
     try:
         tuning = TuningSpec.model_validate(stated | {"width": width})
     except ValidationError:
-        raise InputError(f"width is {width}, but must {_wanted('tuning.width', None)}.") from None
+        raise InputError(
+            f"width is {width}, but must {requirement('tuning.width', None)}."
+        ) from None
     return spec.model_copy(update={"tuning": tuning})
 
 
@@ -216,7 +220,7 @@ def _inner_table(table: type[BaseModel], key: str) -> type[BaseModel] | None:
         return ExecutableSpec
     field = table.model_fields.get(key)
     kinds = (field.annotation, *typing.get_args(field.annotation)) if field else ()
-    return next((k for k in kinds if isinstance(k, type) and issubclass(k, _Section)), None)
+    return next((k for k in kinds if isinstance(k, type) and issubclass(k, Section)), None)
 
 
 def _explain(fault: Any) -> str:
@@ -227,14 +231,14 @@ def _explain(fault: Any) -> str:
         return f'there is no key "{key}". {suggest(fault["loc"][-1], parent.model_fields)}'
     if fault["type"] == "missing":
         return f'the key "{key}" is missing.'
-    return (
-        f"{key} is {json.dumps(fault['input'], default=str)[:60]}, but must {_wanted(key, fault)}."
-    )
+    return f"{key} is {json.dumps(fault['input'], default=str)[:60]}, but must {requirement(key, fault)}."
 
 
-def _wanted(key: str, fault: Any) -> str:
-    if key.endswith(".tune"):
+def requirement(key: str, fault: Any, kinds: Mapping[str, str] | None = None) -> str:
+    """Say what a value must be, as the end of a sentence. `kinds` rewords some faults."""
+    if key.split(".")[-1] == "tune":
         return "be true, false or a list of parameters"
-    if key == "tuning.width":
+    if key.split(".")[-1] == "width":
         return f'be "auto", or a whole number from 2 to {MOST_WIDTH:,}'
-    return _KINDS.get(fault["type"]) or fault["msg"].partition("should ")[2].partition(" after")[0]
+    wording = {**_KINDS, **(kinds or {})}
+    return wording.get(fault["type"]) or fault["msg"].partition("should ")[2].partition(" after")[0]

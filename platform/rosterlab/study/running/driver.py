@@ -3,15 +3,14 @@
 import logging
 import time
 from contextlib import ExitStack
-from dataclasses import dataclass
+from dataclasses import replace
 from functools import partial
-from typing import TYPE_CHECKING, Any, Self
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pyarrow.compute as pc
 from filelock import BaseFileLock
 
-from rosterlab.contract import InputError
 from rosterlab.contract.errors import StudyError
 from rosterlab.contract.measure import brief
 from rosterlab.execution.cluster import connect
@@ -37,6 +36,7 @@ from rosterlab.study.results.reporting import write_products
 from rosterlab.study.running.changes import list_changes, nearest_study
 from rosterlab.study.running.checkpoint import Checkpoint, checkpoint_file, recall_past
 from rosterlab.study.running.forecast import by_budgets
+from rosterlab.study.running.options import Options
 from rosterlab.study.running.pictures import picture_best_run
 from rosterlab.study.running.progress import Display, Tally
 from rosterlab.study.running.requests import CachedRun
@@ -45,7 +45,6 @@ from rosterlab.study.running.run_planner import RunPlanner
 from rosterlab.study.running.scheduler import FalseStartError, Scheduler
 from rosterlab.study.running.tuning_feed import TuningFeed
 from rosterlab.tracking.mirror import SyncProcess
-from rosterlab.tracking.stores import tracking_uri
 from rosterlab.tuning.ablation import describe
 from rosterlab.tuning.history import Journal, summarise
 from rosterlab.tuning.importance import explain
@@ -56,37 +55,6 @@ if TYPE_CHECKING:
 log = logging.getLogger(__name__)
 
 _ELITES = 4
-
-
-@dataclass(frozen=True, kw_only=True)
-class Options:
-    """How to run a study. None of it changes a run's result."""
-
-    workers: int | None
-    address: str | None
-    tracking_uri: str
-    retry_failed: bool
-    progress: bool
-
-    @classmethod
-    def checked(
-        cls,
-        workspace: Workspace,
-        workers: int | None,
-        address: str | None,
-        uri: str | None,
-        retry_failed: bool,
-        progress: bool,
-    ) -> Self:
-        if workers is not None and workers < 1:
-            raise InputError(f"workers is {workers}, but must be at least 1.")
-        return cls(
-            workers=workers,
-            address=address,
-            tracking_uri=tracking_uri(workspace, uri),
-            retry_failed=retry_failed,
-            progress=progress,
-        )
 
 
 def run_study(study: Study, workspace: Workspace, options: Options) -> Revision:
@@ -105,7 +73,7 @@ def run_study(study: Study, workspace: Workspace, options: Options) -> Revision:
                 revision.write_json(PROGRESS, earlier | {"workers": 0, "seconds_left": None})
         with SyncProcess(workspace, revision, options.tracking_uri) as mirror:
             if revision.finished:
-                display.say(f"0 runs executed, {revision.runs:,} reused.")
+                _say_counts(0, revision.runs, options, display)
             while not revision.finished:
                 try:
                     _execute(study, folder, claim, revision, ledger, known, options, display)
@@ -197,12 +165,13 @@ def _execute(
             from rosterlab.execution.pool import Pool
 
             tables = {instance.content_hash: instance.tables for instance in study.instances}
+            payload = replace(study.payload, keeps_output=options.keep_output)
             pool = Pool(
                 cluster,
                 instances=tables,
                 limits=study.limits,
-                payload=study.payload,
-                files=DriverFiles(study.payload, ledger.folder.parent, study.packed_files),
+                payload=payload,
+                files=DriverFiles(payload, ledger.folder.parent, study.packed_files),
                 stored_successes=partial(stored_successes, ledger, study),
                 most_workers=options.workers,
             )
@@ -233,7 +202,7 @@ def _execute(
     revision.write_json(PICTURES, picture_best_run(study, revision, ledger))
     revision.finish()
     tally = scheduler.tally
-    display.say(f"{tally.executed:,} runs executed, {tally.reused:,} reused.")
+    _say_counts(tally.executed, tally.reused, options, display)
     if tally.failed:
         log.warning(
             "%d runs failed or timed out. `rosterlab runs` lists them, `rosterlab logs RUN` shows "
@@ -241,6 +210,13 @@ def _execute(
             tally.failed,
             _failure(ledger, scheduler.first_failure),
         )
+
+
+def _say_counts(executed: int, reused: int, options: Options, display: Display) -> None:
+    counts = f"{executed:,} runs executed, {reused:,} reused."
+    if reused and options.keep_output:
+        counts += " Reused runs get no new output; `rosterlab replay RUN` shows a run's output."
+    display.say(counts)
 
 
 def _extent(study: Study) -> str:

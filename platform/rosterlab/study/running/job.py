@@ -28,7 +28,7 @@ from rosterlab.storage.workspace import Workspace
 from rosterlab.study.file.definition import Study, define_study
 from rosterlab.study.file.spec import checked_spec
 from rosterlab.study.running.changes import list_changes
-from rosterlab.tracking.stores import tracking_uri
+from rosterlab.study.running.options import Options
 
 _ORDER, _INSTANCES = "rosterlab-order.json", "rosterlab-instances"
 _DEPENDENCIES, _FILES = "rosterlab-dependencies", "rosterlab-files.tar.gz"
@@ -36,14 +36,7 @@ _PROGRESS_MARK, _ARCHIVE_MARK = "rosterlab-progress ", "rosterlab-archive "
 _REPORT_EVERY = 5.0
 
 
-def write_order(
-    study: Study,
-    workspace: Workspace,
-    folder: Path,
-    *,
-    workers: int | None,
-    retry_failed: bool,
-) -> None:
+def write_order(study: Study, options: Options, workspace: Workspace, folder: Path) -> None:
     """Fill `folder` with all that the study needs."""
     instances = study.instances
     solvers = {
@@ -65,8 +58,7 @@ def write_order(
         "names": [[instance.dataset, instance.name] for instance in instances],
         "train": [place[instance] for instance in study.train],
         "test": [place[instance] for instance in study.test],
-        "workers": workers,
-        "retry_failed": retry_failed,
+        "options": options.for_job(),
     }
     (folder / _ORDER).write_text(json.dumps(order))
 
@@ -90,7 +82,7 @@ def archive_in(output: str) -> bytes:
 
 
 def _run(workspace: Workspace) -> None:
-    from rosterlab.study.running.driver import Options, run_study
+    from rosterlab.study.running.driver import run_study
 
     order = json.loads(Path(_ORDER).read_text())
     solvers, dependencies = pickle.loads(Path(_DEPENDENCIES).read_bytes())
@@ -131,13 +123,7 @@ def _run(workspace: Workspace) -> None:
 
     over = threading.Event()
     threading.Thread(target=keep_reporting, daemon=True).start()
-    options = Options(
-        workers=order["workers"],
-        address="auto",
-        tracking_uri=tracking_uri(workspace, None),
-        retry_failed=order["retry_failed"],
-        progress=True,
-    )
+    options = Options.checked(workspace, address="auto", progress=True, **order["options"])
     try:
         run_study(study, workspace, options)
     finally:
