@@ -2,15 +2,16 @@
 
 import glob
 import hashlib
+import os
 from pathlib import Path
 from typing import Any, ClassVar, NamedTuple
 
-from rosterlab.catalog.finding import NotFoundError, find_instances
+from rosterlab.catalog.best_known import is_best_known_table
+from rosterlab.catalog.finding import NotFoundError
 from rosterlab.catalog.instance import Instance
 from rosterlab.contract import Evaluation, Family, Tables, make_tables
 from rosterlab.contract.dependencies import File
 from rosterlab.plugins.registry import EXTERNAL
-from rosterlab.storage.workspace import Workspace
 
 
 class Named(NamedTuple):
@@ -39,12 +40,16 @@ def reported_solution(cost: float | None, *, feasible: bool) -> Any:
     return cost if feasible else {"cost": cost, "feasible": False}
 
 
-def external_instance(name: str, given: str, arguments: str = "", *further: Path) -> Instance:
+def external_instance(
+    name: str, given: str, arguments: str = "", *further: Path, source: Path | None = None
+) -> Instance:
     """`given` is an absolute path, or a word that means something to the runner.
 
-    `further` are the files that its arguments name.
+    `further` are the files that its arguments name. `source` is the file's path before links are
+    followed, if that differs.
     """
-    paths = [Path(given), *further] if given.startswith("/") else further
+    paths = [Path(given), *further] if given.startswith("/") else list(further)
+    source = source or next(iter(paths), None)
     files = [file for path in paths for file in File.within(path, may_move=True)]
     digests = [file.identity or "" for file in files]
     content = "".join(digests)
@@ -54,6 +59,7 @@ def external_instance(name: str, given: str, arguments: str = "", *further: Path
         name=f"{name} {arguments}".strip(),
         family=EXTERNAL,
         tables=named_tables(given, arguments, content),
+        source=os.path.normpath(source.absolute()) if source else "",
         dependencies=files,
     )
 
@@ -71,13 +77,13 @@ def file_identity(instance: Instance) -> tuple[str, str] | None:
     return (row["content"][0], row["arguments"][0]) if row["content"][0] else None
 
 
-def find_for_family(
-    pattern: str, workspace: Workspace, beside: Path, family: str
-) -> list[Instance]:
-    """Find a study's instances. Those of the family `external` are files that stay unread."""
-    if family != EXTERNAL:
-        return find_instances(pattern, workspace, beside=beside, family=family)
-    names = sorted(glob.glob(pattern, root_dir=beside, recursive=True))  # noqa: PTH207
+def find_external(pattern: str, beside: Path) -> list[Instance]:
+    """Find the files that match a pattern. They stay unread."""
+    matches = glob.glob(pattern, root_dir=beside, recursive=True)  # noqa: PTH207
+    names = sorted(name for name in matches if not is_best_known_table(name))
     if not names:
         raise NotFoundError(f'no file matches "{pattern}".')
-    return [external_instance(name, str((beside / name).resolve())) for name in names]
+    return [
+        external_instance(name, str((beside / name).resolve()), source=beside / name)
+        for name in names
+    ]

@@ -30,6 +30,7 @@ from rosterlab.study.file.spec import (
     with_width,
 )
 from rosterlab.study.file.study import Study
+from rosterlab.targets.best_known import apply_tables
 from rosterlab.targets.scenarios.scenario import is_scenario
 
 __all__ = ["Study", "define_study", "load_study", "study_of_spec"]
@@ -70,8 +71,9 @@ def _load_scenario(
     scenario, name = read_scenario(path, overrides), scenario_name(path, workspace)
     spec = with_width(checked_spec(scenario.spec, path), width)
     text = read_text(path) + "".join(f"\n# Run with {k} {v}" for k, v in overrides.items())
-    study = define_study(name, spec, text, path, lambda: (scenario.train, scenario.test))
-    warn_of_copies(scenario.train, scenario.test)
+    instances = partial(apply_tables, scenario.train, scenario.test, path.resolve().parent)
+    study = define_study(name, spec, text, path, instances)
+    warn_of_copies(study.train, study.test)
     for note in scenario.notes:
         log.warning("%s", note)
     source = scenario_source(path, workspace)

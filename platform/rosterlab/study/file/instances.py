@@ -1,19 +1,23 @@
 """Finding a study's training and test instances, and keeping the two sets apart."""
 
+import glob
 import logging
 from pathlib import Path
 
+from rosterlab.catalog.best_known import BEST_KNOWN, warn_of_unused_rows
 from rosterlab.catalog.datasets import dataset_folders
-from rosterlab.catalog.finding import NotFoundError
+from rosterlab.catalog.finding import NotFoundError, find_instances
 from rosterlab.catalog.instance import Instance
 from rosterlab.catalog.public import how_to_fetch, public_sets
 from rosterlab.contract import InputError
 from rosterlab.contract.errors import at_place
-from rosterlab.storage.workspace import Workspace
+from rosterlab.plugins.registry import EXTERNAL
+from rosterlab.storage.workspace import Workspace, expanded
 from rosterlab.study.file.spec import (
     StudySpec,
 )
-from rosterlab.targets.instances import file_identity, find_for_family
+from rosterlab.targets.best_known import apply_tables
+from rosterlab.targets.instances import file_identity, find_external
 
 log = logging.getLogger(__name__)
 
@@ -23,7 +27,31 @@ def find_train_and_test(
 ) -> tuple[list[Instance], list[Instance]]:
     """Find the instances that a study file names. The file is in the folder `beside`."""
     train, test = (_find_for_role(spec, role, beside, workspace) for role in ("train", "test"))
+    if spec.family == EXTERNAL:
+        train, test = apply_tables(train, test, beside)
+    else:
+        # A family's reader has applied the tables already, one file at a time.
+        from_files = [instance for instance in train + test if instance.dataset is None]
+        for table in _tables_read(spec, beside, from_files):
+            warn_of_unused_rows(table, from_files)
     return keep_apart(train, test)
+
+
+def _tables_read(spec: StudySpec, beside: Path, instances: list[Instance]) -> list[Path]:
+    """List the tables of best-known values that lie beside the files of these instances."""
+    sources, folders = {instance.source for instance in instances}, set()
+    for pattern in spec.instances.patterns if instances else ():
+        literal = beside / expanded(pattern)
+        names = glob.glob(str(expanded(pattern)), root_dir=beside, recursive=True)  # noqa: PTH207
+        for path in [literal] if literal.exists() else [beside / name for name in names]:
+            folders.add((path.parent if path.name in sources else path).resolve())
+    return sorted(folder / BEST_KNOWN for folder in folders if (folder / BEST_KNOWN).is_file())
+
+
+def _find(pattern: str, family: str, beside: Path, workspace: Workspace) -> list[Instance]:
+    if family == EXTERNAL:
+        return find_external(pattern, beside)
+    return find_instances(pattern, workspace, beside=beside, family=family)
 
 
 def _find_for_role(
@@ -34,7 +62,7 @@ def _find_for_role(
     with at_place(f"instances.{role}"):
         for pattern in [*getattr(spec.instances, role), *optional]:
             try:
-                instances = find_for_family(pattern, workspace, beside, spec.family)
+                instances = _find(pattern, spec.family, beside, workspace)
             except NotFoundError as error:
                 if pattern not in getattr(spec.instances, role):
                     absent.append(pattern)
@@ -61,8 +89,7 @@ def _find_for_role(
 
 def _how_to_get(spec: StudySpec, workspace: Workspace) -> str:
     """One command for all the public data that the study lacks, and the study's own advice."""
-    patterns = [*spec.instances.train, *spec.instances.test, *spec.instances.test_if_present]
-    named = {pattern.partition("/")[0] for pattern in patterns}
+    named = {pattern.partition("/")[0] for pattern in spec.instances.patterns}
     lacking = [n for n in public_sets() if n in named and n not in dataset_folders(workspace)]
     command = how_to_fetch(lacking) * bool(lacking)
     return f"{command}\n{spec.instances.how_to_get}".strip()

@@ -46,6 +46,10 @@ class InstancesSpec(Section):
     #: Shown to a user who lacks the data.
     how_to_get: str = ""
 
+    @property
+    def patterns(self) -> list[str]:
+        return [*self.train, *self.test, *self.test_if_present]
+
 
 class BudgetSpec(Section):
     iterations: int | None = Field(default=None, ge=1)

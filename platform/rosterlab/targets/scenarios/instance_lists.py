@@ -11,6 +11,7 @@ from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import NamedTuple
 
+from rosterlab.catalog.best_known import is_best_known_table
 from rosterlab.catalog.instance import Instance
 from rosterlab.contract import InputError
 from rosterlab.io.text import read_settings_text
@@ -76,6 +77,7 @@ def make_instances(
     lines: Sequence[Line], folder: Path | None, bases: Sequence[Path]
 ) -> list[Instance]:
     """With no `folder`, a name is a file under one of the `bases`, or else just a word."""
+    lines = [line for line in lines if not is_best_known_table(line[0])]
     made, absent = {}, []
     for line in dict.fromkeys(lines):
         name, *words = line
@@ -85,7 +87,7 @@ def make_instances(
         given = name
         if home is not None:
             given = os.path.normpath(home / expanded(name)) + "/" * name.endswith("/")
-        if home is not None and not exists(home, name) and (matches := sorted(glob.glob(given))):  # noqa: PTH207
+        if home is not None and not exists(home, name) and (matches := _matches(given)):
             given, *words = *matches, *words
         is_file = home is not None and exists(home, given)
         # As in "-i a.txt", the file may be named further on.
@@ -98,6 +100,10 @@ def make_instances(
             "%d of %d instances are no files, such as %s.", len(absent), len(made), absent[0]
         )
     return [made[line] for line in lines]
+
+
+def _matches(pattern: str) -> list[str]:
+    return sorted(path for path in glob.glob(pattern) if not is_best_known_table(path))  # noqa: PTH207
 
 
 def split(train: Sequence[Instance], test: Sequence[Instance], *, deterministic: bool) -> Split:
