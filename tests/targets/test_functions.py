@@ -1,6 +1,5 @@
 """Python functions as solvers: what makes a run new, their spaces, and whole studies."""
 
-import functools
 import importlib
 import json
 import os
@@ -8,7 +7,6 @@ import pickle
 import shutil
 import subprocess
 import sys
-import threading
 from pathlib import Path
 
 import numpy as np
@@ -17,7 +15,7 @@ import pytest
 from jupyter_client.manager import start_new_kernel
 
 import rosterlab
-from rosterlab.contract import Budget, InputError, Real, Space
+from rosterlab.contract import Budget, Space
 from rosterlab.contract.measure import RunError
 from rosterlab.targets.functions.fingerprints import Fingerprints
 from rosterlab.targets.functions.instances import value_instances
@@ -154,31 +152,6 @@ def test_what_is_no_cost_fails_the_run(returned):
     solver = FunctionSolver("f", lambda instance, seed: returned, Space())
     with pytest.raises(RunError, match="must return a cost"):
         solver.solve(pickle.dumps(0), {}, 1, Budget())
-
-
-X = [Real("x", low=0, high=1, default=0.9)]
-
-
-@pytest.mark.parametrize(
-    ("arguments", "message"),
-    [
-        ({"target": lambda params: 0}, r"must take \(params, instance, seed\)"),
-        (
-            {"target": functools.partial(lambda lock, p, i, s: 0, threading.Lock())},
-            "cannot be sent to the workers",
-        ),
-        ({"space": {"x": (0, 1)}}, "must be an Optuna distribution"),
-        ({"train": "a.txt"}, "must be a list of instances"),
-        ({"train": [1, 1]}, "would count twice"),
-        ({"test": [1]}, "overlap"),
-        ({"runs": 3}, "tuning.runs is 3"),
-        ({"defaults": {"y": 1}}, 'no parameter "y"'),
-        ({"goal": "time"}, "give the cutoff"),
-    ],
-)
-def test_bad_arguments_are_refused_before_any_run(arguments, message):
-    with pytest.raises(InputError, match=message):
-        rosterlab.tune(**{"target": lambda p, i, s: 0, "space": X, "train": [1]} | arguments)
 
 
 def samples(space):

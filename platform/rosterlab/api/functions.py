@@ -1,7 +1,8 @@
 """Tuning and benchmarking Python functions, with no study file."""
 
+import os
 import sys
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 from pathlib import Path
@@ -10,24 +11,43 @@ from typing import Any
 import pandas as pd
 
 from rosterlab.api import results
-from rosterlab.contract import Budget, InputError, Params, Space
+from rosterlab.contract import Budget, InputError, Params
+from rosterlab.plugins.registry import EXTERNAL
 from rosterlab.records.study_folder import BEST, REPORT
 from rosterlab.storage.workspace import PathLike, Workspace
-from rosterlab.study.file.definition import Study
-from rosterlab.study.file.of_functions import study_of_functions
+from rosterlab.study.file.arguments import from_arguments, in_argument
+from rosterlab.study.file.of_functions import (
+    FUNCTION,
+    Entrant,
+    budget_spec,
+    plain_entrants,
+    study_of_functions,
+    target_entrant,
+)
+from rosterlab.study.file.spec import (
+    BenchmarkSpec,
+    InstancesSpec,
+    LimitsSpec,
+    SolverSpec,
+    StudySpec,
+    TuningSpec,
+)
+from rosterlab.study.file.study import Study
 from rosterlab.study.results.standings import combined, standings
 from rosterlab.study.running.driver import run_study
 from rosterlab.study.running.options import Options
 from rosterlab.study.running.progress import in_notebook
+from rosterlab.targets.functions.best_known import apply_best_known
 from rosterlab.targets.functions.instances import value_instances
-from rosterlab.targets.functions.python_spaces import as_space
 from rosterlab_dashboards.exports import html, terminal
 from rosterlab_dashboards.views import View, leaderboard_view, settings_view
+
+BestKnown = Mapping[Any, float | None] | Sequence[float | None] | PathLike
 
 
 @dataclass(frozen=True, kw_only=True, repr=False, eq=False)
 class StudyResult:
-    """What `tune` or `benchmark` found. It displays itself, in a notebook as tables.
+    """The outcome of `tune` or `benchmark`. It displays itself, in a notebook as tables.
 
     Attributes
     ----------
@@ -71,7 +91,15 @@ def tune(
     *,
     runs: int | None = None,
     name: str | None = None,
+    label: str | None = None,
+    description: str = "",
     defaults: Mapping[str, Any] | None = None,
+    params: Mapping[str, Any] | None = None,
+    tune: bool | Sequence[str] = True,
+    ranges: Mapping[str, Sequence[Any]] | None = None,
+    rivals: Mapping[str, Callable[..., Any]] | None = None,
+    best_known: BestKnown | None = None,
+    published: PathLike | None = None,
     seeds: int | None = None,
     seed: int = 1,
     cpu_seconds: float | None = None,
@@ -81,6 +109,9 @@ def tune(
     sampler: str | None = None,
     goal: str | None = None,
     par: float | None = None,
+    capping: bool = True,
+    cap_digits: int | None = None,
+    shuffle: bool = True,
     ablation: int | None = None,
     deterministic: bool = False,
     budget: Budget | None = None,
@@ -101,8 +132,9 @@ def tune(
     Parameters
     ----------
     target
-        `target(params, instance, seed)` returns a cost to minimise, or `(cost, seconds)`. An
-        infinite cost rejects the run. Closures, lambdas and a notebook's functions work.
+        `target(params, instance, seed)` returns a cost to minimise, `(cost, seconds)`, or a dict
+        with the key "cost", and maybe metrics and a trace. An infinite cost rejects the run.
+        Closures, lambdas and a notebook's functions work.
     space
         A list of `rosterlab.contract`'s parameters, a ConfigSpace `ConfigurationSpace`, or a dict
         of Optuna distributions.
@@ -113,18 +145,40 @@ def tune(
         The tuning's budget; the first one reached ends it. By default 1,000 runs.
     name
         The study's name. By default the function's.
+    label
+        The target's name on the leaderboard, beside `LABEL-tuned`. By default the function's.
+    description
+        Text that is shown with the progress when the study starts.
     defaults
         Values to start from and to beat, in place of the space's. Optuna's distributions have none.
+    params
+        Values that are fixed, and so are not tuned unless `tune` names them.
+    tune
+        The names of the parameters to tune. By default all that `params` does not set.
+    ranges
+        For tuned parameters: a narrower `(low, high)`, or fewer choices.
+    rivals
+        Further functions, by their names on the leaderboard. `rival(instance, seed)` returns what
+        `target` does. They are not tuned, and run on the same test instances and seeds.
+    best_known
+        The instances' best-known costs, to which gaps refer. A dict's keys are the instances'
+        names, their values or their files; one that matches nothing gets a warning. A list has a
+        value or None for each instance of `train` and then of `test`. A path names a table with
+        the columns `instance` and `best_known`.
+    published
+        A table of other people's results, with the columns `instance`, `method` and `objective`.
+        The leaderboard shows them, but neither ranks nor tests them.
     seeds
-        Benchmark runs on each test instance. By default 10, or 1 if `deterministic`.
+        Benchmark runs on each test instance. By default 10, or 1 if `deterministic` and there are
+        no `rivals`.
     seed
         The study's seed, from which all others follow.
-    width, statistic, sampler, par, ablation
+    width, statistic, sampler, par, capping, cap_digits, shuffle, ablation
         As in a study file's `[tuning]`.
     goal
         With "time", the cost is the run's time, and `budget.seconds` its cutoff.
     deterministic
-        Whether the seed makes no difference, so that no run needs repeating.
+        Whether the seed makes no difference to `target`, so that no run needs repeating.
     budget
         Given to a `target` that has a parameter `budget`. Under "time" its seconds are the cap.
     timeout_seconds, memory_gb
@@ -142,48 +196,84 @@ def tune(
     Raises
     ------
     InputError
-        If an argument is not valid, or cannot be pickled.
+        If an argument is not valid, or cannot be pickled. No run has then been done.
     StudyError
         If every run fails. The message has the function's own error.
     """
-    label = getattr(getattr(target, "func", target), "__name__", "").strip("_")
-    label = label if label.isidentifier() else "target"
-    found, has_defaults = as_space(space)
-    tuning = {
-        "runs": runs,
-        "cpu_seconds": cpu_seconds,
-        "wall_seconds": wall_seconds,
-        "width": width,
-        "statistic": statistic,
-        "sampler": sampler,
-        "goal": goal,
-        "par": par,
-        "ablation": ablation,
-    }
-    content = {
-        "name": label if name is None else name,
-        "seed": seed,
-        "budget": _limits(budget),
-        "tuning": tuning,
-        "benchmark": {"seeds": 1 if seeds is None and deterministic else seeds},
-        "limits": {"timeout_seconds": timeout_seconds, "memory_gb": memory_gb},
-        "solver": {"tune": True, "deterministic": deterministic},
-    }
-    initial = [dict(defaults or {})] if has_defaults or defaults is not None else []
-    trained, tested = value_instances(train=train, test=test)
-    study = study_of_functions({label: target}, found, initial, trained, tested, content)
-    return _carry_out(
-        study, workspace, workers, address, tracking_uri, retry_failed, keep_output, progress
+    home = _workspace(workspace)
+    options = Options.checked(
+        home,
+        workers=workers,
+        address=address,
+        tracking_uri=tracking_uri,
+        retry_failed=retry_failed,
+        keep_output=keep_output,
+        progress=_is_watched() if progress is None else progress,
     )
+    solver = from_arguments(
+        SolverSpec,
+        name=FUNCTION,
+        label=_name_of(target) if label is None else label,
+        params=params,
+        tune=True if tune is None else tune,
+        ranges=ranges,
+        deterministic=deterministic,
+    )
+    labels = [f"{solver.label}", f"{solver.label}-tuned"]
+    entrants = [
+        target_entrant(target, space, defaults, solver),
+        *plain_entrants("rivals", {} if rivals is None else rivals, taken=labels),
+    ]
+    tuning = from_arguments(
+        TuningSpec,
+        runs=runs,
+        cpu_seconds=cpu_seconds,
+        wall_seconds=wall_seconds,
+        width=width,
+        statistic=statistic,
+        sampler=sampler,
+        goal=goal,
+        par=par,
+        capping=capping,
+        cap_digits=cap_digits,
+        shuffle=shuffle,
+        ablation=ablation,
+    )
+    spec = from_arguments(
+        StudySpec,
+        name=_name_of(target) if name is None else name,
+        description=description,
+        family=EXTERNAL,
+        seed=seed,
+        instances=InstancesSpec(),
+        budget=budget_spec(budget),
+        tuning=tuning,
+        benchmark=_benchmark_spec(seeds, published, entrants),
+        limits=from_arguments(LimitsSpec, timeout_seconds=timeout_seconds, memory_gb=memory_gb),
+        solvers=[entrant.spec for entrant in entrants],
+    )
+    training, testing = value_instances(train=train, test=test)
+    if not training:
+        raise InputError("train is empty, so there is nothing to tune on.")
+    with in_argument("best_known"):
+        known = apply_best_known(training + testing, best_known)
+    study = study_of_functions(spec, entrants, known[: len(training)], known[len(training) :])
+    return _carry_out(study, home, options)
 
 
 def benchmark(
     functions: Mapping[str, Callable[..., Any]],
     instances: Iterable[Any],
-    seeds: int = 10,
+    seeds: int | None = None,
     *,
     name: str = "benchmark",
+    description: str = "",
+    best_known: BestKnown | None = None,
+    published: PathLike | None = None,
     seed: int = 1,
+    goal: str | None = None,
+    par: float | None = None,
+    deterministic: bool = False,
     budget: Budget | None = None,
     timeout_seconds: float | None = None,
     memory_gb: float | None = None,
@@ -205,11 +295,16 @@ def benchmark(
     instances
         Any picklable values, or a dict of them by name.
     seeds
-        Runs of each function on each instance.
+        Runs of each function on each instance. By default 10, or 1 if `deterministic`.
     name
         The study's name.
-    seed, budget, timeout_seconds, memory_gb, workers, address, tracking_uri, retry_failed, \
-keep_output, progress, workspace
+    best_known
+        The instances' best-known costs, as for `tune`. A list has the order of `instances`.
+    deterministic
+        Whether the seed makes no difference to any of the functions.
+    description, published, seed, goal, par, budget, timeout_seconds, memory_gb
+        As for `tune`.
+    workers, address, tracking_uri, retry_failed, keep_output, progress, workspace
         As for `tune`.
 
     Returns
@@ -220,45 +315,11 @@ keep_output, progress, workspace
     Raises
     ------
     InputError
-        If an argument is not valid, or cannot be pickled.
+        If an argument is not valid, or cannot be pickled. No run has then been done.
     StudyError
         If every run fails.
     """
-    if not isinstance(functions, Mapping) or not functions:
-        raise InputError('functions must be a dict of them by name, such as {"greedy": greedy}.')
-    content = {
-        "name": name,
-        "seed": seed,
-        "budget": _limits(budget),
-        "benchmark": {"seeds": seeds},
-        "limits": {"timeout_seconds": timeout_seconds, "memory_gb": memory_gb},
-        "solver": {},
-    }
-    (tested,) = value_instances(instances=instances)
-    study = study_of_functions(functions, Space(), [{}], [], tested, content)
-    return _carry_out(
-        study, workspace, workers, address, tracking_uri, retry_failed, keep_output, progress
-    )
-
-
-def _limits(budget: Budget | None) -> dict[str, float]:
-    if not isinstance(budget, Budget | None):
-        raise InputError(f"budget is {budget!r}, but must be a Budget. The tuning's own is `runs`.")
-    return budget.limits() if budget else {}
-
-
-def _carry_out(
-    study: Study,
-    workspace: PathLike | None,
-    workers: int | None,
-    address: str | None,
-    tracking_uri: str | None,
-    retry_failed: bool,
-    keep_output: bool,
-    progress: bool | None,
-) -> StudyResult:
-    home = Workspace.at(workspace)
-    shown = in_notebook() or sys.stderr.isatty() if progress is None else progress
+    home = _workspace(workspace)
     options = Options.checked(
         home,
         workers=workers,
@@ -266,15 +327,65 @@ def _carry_out(
         tracking_uri=tracking_uri,
         retry_failed=retry_failed,
         keep_output=keep_output,
-        progress=shown,
+        progress=_is_watched() if progress is None else progress,
     )
+    entrants = plain_entrants("functions", functions, deterministic=deterministic)
+    if not entrants:
+        raise InputError("functions is empty, so there is nothing to run.")
+    spec = from_arguments(
+        StudySpec,
+        name=name,
+        description=description,
+        family=EXTERNAL,
+        seed=seed,
+        instances=InstancesSpec(),
+        budget=budget_spec(budget),
+        tuning=from_arguments(TuningSpec, goal=goal, par=par),
+        benchmark=_benchmark_spec(seeds, published, entrants),
+        limits=from_arguments(LimitsSpec, timeout_seconds=timeout_seconds, memory_gb=memory_gb),
+        solvers=[entrant.spec for entrant in entrants],
+    )
+    (testing,) = value_instances(instances=instances)
+    if not testing:
+        raise InputError("instances is empty, so there is nothing to run on.")
+    with in_argument("best_known"):
+        known = apply_best_known(testing, best_known)
+    return _carry_out(study_of_functions(spec, entrants, [], known), home, options)
+
+
+def _workspace(folder: PathLike | None) -> Workspace:
+    if not isinstance(folder, str | os.PathLike | None):
+        raise InputError(f"workspace is {folder!r:.60}, but must be the path of a folder.")
+    with in_argument("workspace"):
+        return Workspace.at(folder)
+
+
+def _is_watched() -> bool:
+    return in_notebook() or sys.stderr.isatty()
+
+
+def _name_of(target: Callable[..., Any]) -> str:
+    name = getattr(getattr(target, "func", target), "__name__", "").strip("_")
+    return name if name.isidentifier() else "target"
+
+
+def _benchmark_spec(
+    seeds: int | None, published: PathLike | None, entrants: Sequence[Entrant]
+) -> BenchmarkSpec:
+    if seeds is None and all(entrant.spec.deterministic for entrant in entrants):
+        seeds = 1
+    return from_arguments(BenchmarkSpec, seeds=seeds, published=published)
+
+
+def _carry_out(study: Study, home: Workspace, options: Options) -> StudyResult:
     revision = run_study(study, home, options)
     (standing,) = standings(home, [revision])
     best: Params = next(iter(revision.read_json(BEST).values()), {})
     sentences = [*standing.verdicts, *(f"Note: {note}" for note in standing.notes)]
     views = [leaderboard_view(standing.table(), standing.title, sentences)]
     if best:
-        defaults = study.entries[0].params if study.entries[-1].tuned_from else {}
+        (tuned,) = study.plans
+        defaults = study.entries[0].params if tuned.tuned_from else {}
         views.append(settings_view(defaults, best, "The best configuration"))
     return StudyResult(
         name=study.name,

@@ -55,11 +55,11 @@ class FileIndex:
 
 
 def is_ambiguous(where: object, name: object, instances: Sequence[Instance]) -> bool:
-    """Tell whether a row names several files, and warn if it does."""
-    files = list(dict.fromkeys(instance.source for instance in instances))
+    """Tell whether a row names several files or values, and warn if it does."""
+    files = list(dict.fromkeys(instance.source or instance.name for instance in instances))
     if len(files) > 1:
         log.warning(
-            '%s: "%s" could be %s or %s, so it is ignored. Give more of its path.',
+            '%s: "%s" could be %s or %s, so it is ignored. Use a name that fits only one.',
             where,
             name,
             *files[:2],
@@ -126,17 +126,22 @@ def _match_rows(table: Path, instances: Sequence[Instance]) -> Facts:
                         f'{table}: "{earlier}" and "{name}" both name {instance.name}, with '
                         "different values. Remove one of them."
                     )
-    if unmatched:
-        present = {name for file in _files_near(table, instances) for name in _spellings(file)}
-        warn_of_unmatched(table, [n for n in unmatched if _path_end(n) not in present], by_name)
+    warn_of_unmatched(table, without_a_file(unmatched, instances, table.parent), by_name)
     return {instance: rows[name] for instance, name in (row_of | row_of_line).items()}
 
 
-def _files_near(table: Path, instances: Sequence[Instance]) -> Iterator[Path]:
-    """Yield the files that the table could have rows for, whether or not the study uses them."""
-    for folder in {Path(instance.source).parent for instance in instances if instance.source}:
-        yield from folder.glob("*")
-    yield from islice(_files_below(table.parent), _MOST_FILES_SEARCHED)
+def without_a_file(
+    names: Sequence[str], instances: Sequence[Instance], top: Path | None = None
+) -> list[str]:
+    """Keep the names that fit no file beside these instances, or anywhere below `top`."""
+    if not names:
+        return []
+    folders = {Path(instance.source).parent for instance in instances if instance.source}
+    files = [file for folder in folders for file in folder.glob("*")]
+    if top is not None:
+        files += islice(_files_below(top), _MOST_FILES_SEARCHED)
+    present = {spelling for file in files for spelling in _spellings(file)}
+    return [name for name in names if _path_end(name) not in present]
 
 
 def _files_below(top: Path) -> Iterator[Path]:

@@ -113,6 +113,8 @@ def define_study(
                 entries += make_entries(spec, family, loaded)
         check_runs(sum(spec.tuning.runs - 1 for entry in entries if entry.encoder))
         train, test = instances()
+        with at_place("benchmark.published"):
+            published = read_published(spec.benchmark.published, path.parent, test)
         folders = [folder for entry in entries for folder in entry.solver.capabilities.folders]
         study = Study(
             files=local_files(d for entry in entries for d in entry.dependencies),
@@ -124,7 +126,7 @@ def define_study(
             entries=entries,
             train=train,
             test=test,
-            published=read_published(spec.benchmark.published, path.parent, test),
+            published=published,
         )
         check_study(study)
     return study

@@ -4,7 +4,7 @@ import logging
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
-from rosterlab.contract import Budget, Family, InputError, Params, Solver
+from rosterlab.contract import Budget, Family, InputError, Params, Solver, Space
 from rosterlab.contract.dependencies import Dependency
 from rosterlab.contract.errors import at_place
 from rosterlab.execution.task import code_hash, list_dependencies
@@ -36,8 +36,7 @@ def make_entries(spec: StudySpec, family: Family, loaded: LoadedSolver) -> list[
     """Make an entry for each initial configuration, and one more if the solver is tuned."""
     given, solver, initial = loaded
     label = given.label or given.name.rpartition(":")[2]
-    if not label.isprintable() or label != label.strip():
-        raise InputError("a label has no control characters, and no blanks at its ends.")
+    check_label(label)
     budget = Budget(**(given.budget or spec.budget).model_dump()) or solver.default_budget
     if not budget.surely_ends:
         raise InputError(
@@ -100,11 +99,21 @@ def make_entries(spec: StudySpec, family: Family, loaded: LoadedSolver) -> list[
     ]
 
 
+def check_label(label: str) -> None:
+    if not label.isprintable() or label != label.strip():
+        raise InputError("a label has no control characters, and no blanks at its ends.")
+
+
+def tuned_names(spec: SolverSpec, space: Space) -> list[str]:
+    """Name the parameters that a solver's table tunes."""
+    if spec.tune is True:
+        fixed = space.without_aliases(spec.params)
+        return [p.name for p in space if p.tuned and p.name not in fixed]
+    return [space[name].name for name in spec.tune or ()]
+
+
 def _encoder(given: SolverSpec, solver: Solver, values: Params) -> SpaceEncoder | None:
-    if given.tune is True:
-        tuned = [p.name for p in solver.space if p.tuned and p.name not in given.params]
-    else:
-        tuned = [solver.space[name].name for name in given.tune or ()]
+    tuned = tuned_names(given, solver.space)
     for name in given.ranges:
         if solver.space[name].name not in tuned:
             raise InputError(f"{name} has a range, but is not tuned.")

@@ -96,15 +96,15 @@ def _how_to_get(spec: StudySpec, workspace: Workspace) -> str:
 
 
 def keep_apart(
-    train: list[Instance], test: list[Instance]
+    train: list[Instance], test: list[Instance], where: str = "instances.train and instances.test"
 ) -> tuple[list[Instance], list[Instance]]:
+    """Refuse any overlap. Without test instances, the training instances stand in for them."""
     trained = {instance.content_hash: instance.id for instance in train}
     for instance in test:
         if (twin := trained.get(instance.content_hash)) is not None:
             also = "" if twin == instance.id else f" (as {twin})"
             raise InputError(
-                f"instances.train and instances.test overlap: {instance.id} is also in "
-                f"train{also}. "
+                f"{where} overlap: {instance.id} is also in train{also}. "
                 "Tuning must be judged on instances that it never saw."
             )
     warn_of_copies(train, test)

@@ -9,7 +9,6 @@ from rosterlab.analysis.gaps import gap
 from rosterlab.analysis.scores import Scores
 from rosterlab.catalog.instance import Instance
 from rosterlab.contract import InputError
-from rosterlab.contract.errors import at_place
 from rosterlab.io.table import read_table
 from rosterlab.records.revision import PublishedResult
 from rosterlab.result_tables.published import published_tables
@@ -22,30 +21,27 @@ def read_published(
     """The rows of a bundled table or a file that name a test instance."""
     if name is None:
         return []
-    with at_place("benchmark.published"):
-        path = published_tables().get(name) or beside / expanded(name)
-        table = read_table(path, columns=["instance", "method", "objective"])
-        ids = {own: instance.id for instance in test for own in (instance.name, instance.id)}
-        optional = ("seconds", "remark")
-        times, remarks = (
-            table.texts(n) if table.has(n) else [""] * len(table.rows) for n in optional
+    path = published_tables().get(name) or beside / expanded(name)
+    table = read_table(path, columns=["instance", "method", "objective"])
+    ids = {own: instance.id for instance in test for own in (instance.name, instance.id)}
+    optional = ("seconds", "remark")
+    times, remarks = (table.texts(n) if table.has(n) else [""] * len(table.rows) for n in optional)
+    results: dict[tuple[str, str], PublishedResult] = {}
+    rows = zip(*map(table.texts, ("instance", "method", "objective")), strict=True)
+    for row, (instance, method, value) in enumerate(rows):
+        if instance not in ids or not value:
+            continue
+        if (method, ids[instance]) in results:
+            raise table.error(row, f"{method} has a second result on {instance}.")
+        results[method, ids[instance]] = PublishedResult(
+            instance=ids[instance],
+            method=method,
+            objective=table.number(row, "objective", value),
+            seconds=table.number(row, "seconds", times[row]) if times[row] else None,
+            remark=remarks[row],
         )
-        results: dict[tuple[str, str], PublishedResult] = {}
-        rows = zip(*map(table.texts, ("instance", "method", "objective")), strict=True)
-        for row, (instance, method, value) in enumerate(rows):
-            if instance not in ids or not value:
-                continue
-            if (method, ids[instance]) in results:
-                raise table.error(row, f"{method} has a second result on {instance}.")
-            results[method, ids[instance]] = PublishedResult(
-                instance=ids[instance],
-                method=method,
-                objective=table.number(row, "objective", value),
-                seconds=table.number(row, "seconds", times[row]) if times[row] else None,
-                remark=remarks[row],
-            )
-        if not results and name not in published_tables():
-            raise InputError(f"{path} has no result on any of the test instances.")
+    if not results and name not in published_tables():
+        raise InputError(f"{path} has no result on any of the test instances.")
     return list(results.values())
 
 

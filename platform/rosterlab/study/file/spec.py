@@ -18,6 +18,7 @@ FEWEST_RUNS = 8
 MOST_SEEDS = 100_000
 MOST_WIDTH = 100_000
 MOST_RUNS = 10_000_000
+LONGEST_LABEL = 100
 
 # tomllib takes time in the square of a key's parts.
 _DEEP_KEY = r"""(?m)^[ \t\[]*+(?:(?:[\w-]++|"[^"\n]*+"|'[^'\n]*+')[ \t]*+\.[ \t]*+){100}"""
@@ -86,7 +87,7 @@ class LimitsSpec(Section):
 
 class SolverSpec(Section):
     name: str
-    label: str | None = Field(default=None, min_length=1, max_length=100)
+    label: str | None = Field(default=None, min_length=1, max_length=LONGEST_LABEL)
     params: dict[str, Any] = {}
     tune: bool | list[str] = False
     ranges: dict[str, list[Any]] = {}
@@ -235,14 +236,15 @@ def _explain(fault: Any) -> str:
         return f'there is no key "{key}". {suggest(fault["loc"][-1], parent.model_fields)}'
     if fault["type"] == "missing":
         return f'the key "{key}" is missing.'
-    return f"{key} is {json.dumps(fault['input'], default=str)[:60]}, but must {requirement(key, fault)}."
+    value = json.dumps(fault["input"], default=str)[:60]
+    return f"{key} is {value}, but must {requirement(key, fault)}."
 
 
 def requirement(key: str, fault: Any, kinds: Mapping[str, str] | None = None) -> str:
     """Say what a value must be, as the end of a sentence. `kinds` rewords some faults."""
+    wording = {**_KINDS, **(kinds or {})}
     if key.split(".")[-1] == "tune":
-        return "be true, false or a list of parameters"
+        return f"{wording['bool_type'].replace(' or', ',')} or a list of parameters"
     if key.split(".")[-1] == "width":
         return f'be "auto", or a whole number from 2 to {MOST_WIDTH:,}'
-    wording = {**_KINDS, **(kinds or {})}
     return wording.get(fault["type"]) or fault["msg"].partition("should ")[2].partition(" after")[0]
