@@ -137,7 +137,7 @@ def submit(
 
 
 def _submitted(jobs: Jobs) -> dict[str, Job]:
-    """Each study's latest job."""
+    """Find each study's latest job."""
     return {
         j.labels["study"]: j
         for j in jobs.all()
@@ -161,14 +161,14 @@ def remote_status(study: PathLike | None, address: str, home: Workspace) -> list
         _submitted(jobs).values() if study is None else [_job_of(jobs, study_name(study, home))]
     )
     return [
-        {"runs": int(found.labels["runs"])}
-        | job.progress_in(jobs.output(found.id))
+        {"runs": int(submitted_job.labels["runs"])}
+        | job.progress_in(jobs.output(submitted_job.id))
         | {
-            "study": found.labels["study"],
-            "state": _STATES.get(found.state, found.state),
-            "job": found.id,
+            "study": submitted_job.labels["study"],
+            "state": _STATES.get(submitted_job.state, submitted_job.state),
+            "job": submitted_job.id,
         }
-        for found in chosen
+        for submitted_job in chosen
     ]
 
 
@@ -200,23 +200,23 @@ def fetch(
     """
     home, jobs = Workspace.at(workspace), Jobs(address)
     name = study_name(study, home)
-    found = _job_of(jobs, name)
-    if found.state in ("pending", "running") and not wait:
+    submitted_job = _job_of(jobs, name)
+    if submitted_job.state in ("pending", "running") and not wait:
         raise StudyError(
             f"{name} is still running. See `rosterlab status --address`, or pass --wait."
         )
-    if not jobs.wait(found.id):
+    if not jobs.wait(submitted_job.id):
         raise StudyError(
-            f"The job {found.id} did not finish {name}. Submitting it again resumes. It "
-            f"said:\n{job.messages_in(jobs.output(found.id))}"
+            f"The job {submitted_job.id} did not finish {name}. Submitting it again resumes. It "
+            f"said:\n{job.messages_in(jobs.output(submitted_job.id))}"
         )
 
-    packing = jobs.submit(*_command(found.labels, "pack", name))
+    packing = jobs.submit(*_command(submitted_job.labels, "pack", name))
     packed, output = jobs.wait(packing), jobs.output(packing)
     jobs.forget(packing)
     if not packed:
         raise StudyError(f"The cluster could not send {name}:\n{job.messages_in(output)}")
     revision = unpack(home, job.archive_in(output))
-    with SyncProcess(home, revision, workspace_uri(home)) as mirror:
-        mirror.finish_or_warn()
+    with SyncProcess(home, revision, workspace_uri(home)) as sync:
+        sync.finish_or_warn()
     return combined(standings(home, [revision]))

@@ -28,7 +28,7 @@ def submit_to_slurm(
     *,
     dry_run: bool,
 ) -> str:
-    """The job's id; for a dry run, its script."""
+    """Queue the study and return the job's id. A dry run only returns the job's script."""
     loaded, uri = load_study(study, home, width, scenario_options), options.tracking_uri
     # A password stays out of the script, and reaches the job in its environment.
     secret = {"MLFLOW_TRACKING_URI": uri} if shown(uri) != uri else {}

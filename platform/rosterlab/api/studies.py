@@ -41,7 +41,7 @@ def run(
     study
         A study file, a bundled study's name, or a scenario of irace or SMAC.
     workers
-        At most so many runs at once. By default, one for each core.
+        The most runs at once. By default, one for each core.
     width
         In place of the study's `tuning.width`: a number, or `"auto"` to follow the cluster.
     address
@@ -95,7 +95,7 @@ def run(
 
 
 def _usual_workers(most: int | None, address: str | None) -> int | None:
-    """A scenario's `parallel` may have been meant for a larger machine."""
+    """Limit a scenario's `parallel` to our cores, since it may be meant for a larger machine."""
     from rosterlab.execution.machine import local_cores
 
     return most if most is None or address else min(most, local_cores())
@@ -173,12 +173,16 @@ def status(
 
         rows = remote_status(study, address, home)
     names = ["study", "state", "done", "runs", "failed", "workers", "seconds_left"]
-    names += ["revision"] * (address is None)
-    names += ["job"] * (address is not None or any("job" in row for row in rows))
+    if address is None:
+        names.append("revision")
+    if address is not None or any("job" in row for row in rows):
+        names.append("job")
     table = pd.DataFrame(rows, columns=names).fillna({"job": ""})
     tunings = [row.get("tunings", {}) for row in rows]
-    table["trials"] = [sum(tuning["trials"] for tuning in own.values()) for own in tunings]
-    table["tunings"] = [json.dumps(own, ensure_ascii=False) for own in tunings]
+    table["trials"] = [
+        sum(tuning["trials"] for tuning in by_entry.values()) for by_entry in tunings
+    ]
+    table["tunings"] = [json.dumps(by_entry, ensure_ascii=False) for by_entry in tunings]
     table = table.astype({"seconds_left": float})
     table.loc[table["state"] != "running", ["workers", "seconds_left"]] = 0, float("nan")
     counts = ["done", "failed", "workers"]
@@ -236,10 +240,11 @@ def sync(
             rows.append((folder.name, "(running, and copying by itself)", 0))
             continue
         for revision in [chosen] if "@" in str(study) else folder.revisions():
-            with SyncProcess(home, revision, uri, restore=restore) as mirror:
-                if not mirror.finish():
-                    raise StudyError(mirror.complaint)
-            name = mirror.experiment or "(left to the open `rosterlab ui`)"
-            name += " (deleted)" * mirror.deleted
-            rows.append((reference_to(revision), name, mirror.copied))
+            with SyncProcess(home, revision, uri, restore=restore) as process:
+                if not process.finish():
+                    raise StudyError(process.complaint)
+            name = process.experiment or "(left to the open `rosterlab ui`)"
+            if process.deleted:
+                name += " (deleted)"
+            rows.append((reference_to(revision), name, process.copied))
     return pd.DataFrame(rows, columns=["study", "experiment", "copied"])

@@ -19,7 +19,7 @@ _MOST_NAMED = 10
 
 
 def read_best_known(path: Path) -> dict[str, dict[str, Any]]:
-    """For each instance's name, the fields of `Instance` that the table sets."""
+    """Read the fields of `Instance` that a table sets, by the name in each row."""
     table = read_table(path, columns=HEADER[:2])
     columns = {name: table.texts(name) for name in HEADER if table.has(name)}
     known: dict[str, dict[str, Any]] = {}
@@ -44,7 +44,7 @@ def read_best_known(path: Path) -> dict[str, dict[str, Any]]:
 def with_best_known(
     instances: Sequence[Instance], known: dict[str, dict[str, Any]]
 ) -> list[Instance]:
-    """A row may name an instance, or the file that it came from."""
+    """Apply a table's rows. A row may name an instance, or the file that it came from."""
     return [
         replace(instance, **known.get(instance.name, known.get(instance.source, {})))
         for instance in instances

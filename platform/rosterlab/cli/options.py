@@ -9,22 +9,27 @@ import typer
 WorkspaceOption = Annotated[
     Path | None,
     typer.Option(
-        "--workspace", metavar="DIR", help="Else ROSTERLAB_WORKSPACE, else ./rosterlab-workspace."
+        "--workspace",
+        metavar="DIR",
+        help="The folder for datasets and results. By default ROSTERLAB_WORKSPACE, or else "
+        "./rosterlab-workspace.",
     ),
 ]
 StudyName = Annotated[str, typer.Argument(metavar="STUDY", help="A study's name or its file.")]
 SomeStudy = Annotated[
-    str | None, typer.Argument(metavar="[STUDY]", help="By default, all studies.")
+    str | None,
+    typer.Argument(metavar="[STUDY]", help="A study's name or its file. By default, all studies."),
 ]
 InstanceName = Annotated[
-    str, typer.Argument(metavar="INSTANCE", help="dataset/instance, or a file.")
+    str, typer.Argument(metavar="INSTANCE", help="An instance, as dataset/instance or a file.")
 ]
 Format = Annotated[
     str | None,
     typer.Option(
         "--format",
         metavar="F",
-        help="table, csv, json, md, latex, xlsx or parquet. If there is --out, by its ending.",
+        help="The output's format: table, csv, json, md, latex, xlsx or parquet. By default, the "
+        "ending of --out decides.",
     ),
 ]
 Out = Annotated[Path | None, typer.Option("--out", metavar="FILE", help="Write to a file.")]
@@ -42,10 +47,15 @@ Censor = Annotated[
 Alpha = Annotated[float, typer.Option(metavar="LEVEL", help="The significance level.")]
 PostHoc = Annotated[
     str,
-    typer.Option(metavar="TEST", help="Of a pair: wilcoxon, with Holm's correction, or nemenyi."),
+    typer.Option(
+        metavar="TEST", help="The test for each pair: wilcoxon, with Holm's correction, or nemenyi."
+    ),
 ]
 Margin = Annotated[
-    str, typer.Option(metavar="X", help="Practically equal: within X%, or X in the results' units.")
+    str,
+    typer.Option(
+        metavar="X", help="Count results within X%, or X of their units, as practically equal."
+    ),
 ]
 Figures = Annotated[
     Path | None, typer.Option(metavar="DIR", help="Also write each figure as SVG and PDF.")
@@ -54,11 +64,13 @@ TrackingUri = Annotated[
     str | None,
     typer.Option(
         metavar="URI",
-        help="An MLflow server or database. Else MLFLOW_TRACKING_URI, else the workspace's.",
+        help="An MLflow server or database. By default MLFLOW_TRACKING_URI, or else the "
+        "workspace's database.",
     ),
 ]
 Workers = Annotated[
-    int | None, typer.Option(min=1, metavar="N", help="By default, one for each core.")
+    int | None,
+    typer.Option(min=1, metavar="N", help="The most runs at once. By default, one for each core."),
 ]
 RetryFailed = Annotated[
     bool, typer.Option("--retry-failed", help="Do failed and timed-out runs again.")
@@ -73,7 +85,7 @@ Replace = Annotated[bool, typer.Option("--replace", help="Replace a dataset of t
 
 
 def split_words(command: str, words: list[str]) -> tuple[str, dict[str, str]]:
-    """The study, and the options that are left for its scenario."""
+    """Split a command's words into the study and the options that are left for its scenario."""
     from rosterlab.contract import InputError
 
     studies, options, rest = [], {}, words[::-1]
@@ -102,7 +114,7 @@ def split_words(command: str, words: list[str]) -> tuple[str, dict[str, str]]:
 
 
 def parse_settings(settings: list[str] | None) -> dict[str, Any]:
-    """Values are written as in a study file. A list needs no brackets, and a word no quotes."""
+    """Parse NAME=VALUE as in a study file, but a list needs no brackets and a word no quotes."""
     from rosterlab.contract import InputError
 
     values: dict[str, Any] = {}

@@ -38,9 +38,15 @@ StudyWords = Annotated[
 Width = Annotated[
     str | None,
     typer.Option(
-        metavar="auto|N", help="In place of tuning.width. With auto, no worker waits for a run."
+        metavar="auto|N",
+        help="The tuning's runs under way at once, in place of tuning.width. With auto, no "
+        "worker waits for a run.",
     ),
 ]
+
+
+def _width(text: str | None) -> int | str | None:
+    return int(text) if text and text.isdecimal() else text
 
 
 def run(
@@ -60,7 +66,6 @@ def run(
     workspace: WorkspaceOption = None,
 ) -> None:
     """Tune, benchmark and report. Runs that are done already are reused."""
-    wide = int(width) if width and width.isdecimal() else width
     study, overrides = split_words("run", words)
     if overrides.pop("--check", None) or overrides.pop("-c", None) or dry_run:
         from rosterlab.cli.output import emit
@@ -69,7 +74,7 @@ def run(
             rosterlab.dry_run(
                 study,
                 workers=workers,
-                width=wide,
+                width=_width(width),
                 address=address,
                 retry_failed=retry_failed,
                 scenario_options=overrides,
@@ -84,7 +89,7 @@ def run(
         board = rosterlab.run(
             study,
             workers=workers,
-            width=wide,
+            width=_width(width),
             address=address,
             tracking_uri=tracking_uri,
             retry_failed=retry_failed,
@@ -132,7 +137,7 @@ def status(
     study: SomeStudy = None,
     address: Annotated[
         str | None,
-        typer.Option(metavar="A", help="Ask the cluster that studies were submitted to."),
+        typer.Option(metavar="A", help="The dashboard of a Ray cluster to ask about its studies."),
     ] = None,
     form: Format = None,
     workspace: WorkspaceOption = None,
@@ -178,17 +183,21 @@ def submit(
         bool, typer.Option("--slurm", help="Submit a batch job that requeues itself until done.")
     ] = False,
     nodes: Annotated[
-        str | None, typer.Option(metavar="N", help="For Slurm: a number, or a range such as 2-4.")
+        str | None,
+        typer.Option(metavar="N", help="For Slurm: how many nodes, or a range such as 2-4."),
     ] = None,
     cores: Annotated[
-        int | None, typer.Option(metavar="N", help="For Slurm: on each node. Else whole nodes.")
+        int | None,
+        typer.Option(metavar="N", help="For Slurm: the cores on each node. By default all."),
     ] = None,
     time: Annotated[
         str | None, typer.Option(metavar="T", help="For Slurm: the time limit, such as 12:00:00.")
     ] = None,
     sbatch: Annotated[
         list[str] | None,
-        typer.Option(metavar="OPTION", help="For Slurm, as --sbatch=--mem=8G. Can be repeated."),
+        typer.Option(
+            metavar="OPTION", help="An option for sbatch, as in --sbatch=--mem=8G. Can be repeated."
+        ),
     ] = None,
     dry_run: Annotated[
         bool, typer.Option("--dry-run", help="For Slurm: print the job, and submit nothing.")
@@ -199,10 +208,11 @@ def submit(
     retry_failed: RetryFailed = False,
     keep_output: KeepOutput = False,
     remote_workspace: Annotated[
-        str, typer.Option(metavar="DIR", help="On the head node.")
+        str, typer.Option(metavar="DIR", help="For Ray: the workspace on the head node.")
     ] = "~/rosterlab-workspace",
     remote_python: Annotated[
-        str, typer.Option(metavar="PATH", help="The head node's Python that has rosterlab.")
+        str,
+        typer.Option(metavar="PATH", help="For Ray: the head node's Python that has rosterlab."),
     ] = "python",
     workspace: WorkspaceOption = None,
 ) -> None:
@@ -218,7 +228,7 @@ def submit(
         sbatch=sbatch or (),
         dry_run=dry_run,
         workers=workers,
-        width=int(width) if width and width.isdecimal() else width,
+        width=_width(width),
         tracking_uri=tracking_uri,
         retry_failed=retry_failed,
         keep_output=keep_output,
@@ -239,9 +249,12 @@ def submit(
         from rosterlab.study.running.batch import LOG
 
         name = study_name(study, home := Workspace.at(workspace))
-        own = ["--workspace", str(workspace)] if workspace else []
+        workspace_option = ["--workspace", str(workspace)] if workspace else []
         log = str(home.studies / name / LOG)
-        advice = [shlex.join(["rosterlab", "status", name, *own]), shlex.join(["tail", log])]
+        advice = [
+            shlex.join(["rosterlab", "status", name, *workspace_option]),
+            shlex.join(["tail", log]),
+        ]
     print("Submitted; you can disconnect.", *advice, sep="\n  ", file=sys.stderr)
 
 

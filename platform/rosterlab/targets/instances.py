@@ -22,7 +22,7 @@ class Named(NamedTuple):
 
 
 class External(Family):
-    """A solution is the cost that was reported: see `reported_solution`."""
+    """The family whose solutions are the costs that were reported; see `reported_solution`."""
 
     name = EXTERNAL
     schema: ClassVar = {"instance": {"instance": str, "arguments": str, "content": str}}
@@ -41,14 +41,14 @@ def reported_solution(cost: float | None, *, feasible: bool) -> Any:
 
 
 def external_instance(
-    name: str, given: str, arguments: str = "", *further: Path, source: Path | None = None
+    name: str, path_or_word: str, arguments: str = "", *further: Path, source: Path | None = None
 ) -> Instance:
-    """`given` is an absolute path, or a word that means something to the runner.
+    """Make an instance from an absolute path, or a word that means something to the runner.
 
-    `further` are the files that its arguments name. `source` is the file's path before links are
+    `further` are the files that `arguments` name. `source` is the file's path before links are
     followed, if that differs.
     """
-    paths = [Path(given), *further] if given.startswith("/") else list(further)
+    paths = [Path(path_or_word), *further] if path_or_word.startswith("/") else list(further)
     source = source or next(iter(paths), None)
     files = [file for path in paths for file in File.within(path, may_move=True)]
     digests = [file.identity or "" for file in files]
@@ -58,19 +58,19 @@ def external_instance(
     return Instance(
         name=f"{name} {arguments}".strip(),
         family=EXTERNAL,
-        tables=named_tables(given, arguments, content),
+        tables=named_tables(path_or_word, arguments, content),
         source=os.path.normpath(source.absolute()) if source else "",
         dependencies=files,
     )
 
 
-def named_tables(given: str, arguments: str = "", content: str = "") -> Tables:
-    row = {"instance": [given], "arguments": [arguments], "content": [content]}
+def named_tables(path_or_word: str, arguments: str = "", content: str = "") -> Tables:
+    row = {"instance": [path_or_word], "arguments": [arguments], "content": [content]}
     return make_tables(External.schema, instance=row)
 
 
 def file_identity(instance: Instance) -> tuple[str, str] | None:
-    """Equal for copies of one file that get the same arguments; None if it is no file."""
+    """Return what copies of a file with the same arguments share, or None if it is no file."""
     if instance.family != EXTERNAL:
         return None
     row = instance.tables["instance"]

@@ -31,7 +31,9 @@ def check_runs(runs: int) -> None:
 
 
 def _check_targets(study: Study) -> None:
-    for entry in (entry for entry in study.entries if entry.encoder):
+    for entry in study.entries:
+        if entry.encoder is None:
+            continue
         takes_target = entry.solver.capabilities.takes_target
         if not takes_target and entry.budget.seconds is None:
             raise InputError(
@@ -39,8 +41,8 @@ def _check_targets(study: Study) -> None:
                 "its cutoff."
             )
         # With no target at all, such a solver has solved an instance when it ends in time.
-        aimless = entry.budget.target is None and not entry.budget.stop_at_best_known
-        if aimless and not takes_target:
+        has_no_target = entry.budget.target is None and not entry.budget.stop_at_best_known
+        if has_no_target and not takes_target:
             continue
         for instance in study.instances:
             if entry.budget.for_instance(instance.best_known).target is None:

@@ -47,7 +47,8 @@ def load_study(
     path = find_study_file(study)
     if is_scenario(path):
         return _load_scenario(path, workspace, width, overrides or {})
-    for option in overrides or ():
+    if overrides:
+        option = next(iter(overrides))
         raise InputError(
             f'There is no option "{option}" for a study file; see `rosterlab run --help`. Only a '
             "scenario of irace or SMAC takes that tuner's options. Slurm's follow --sbatch."

@@ -39,8 +39,10 @@ def find_train_and_test(
 
 def _tables_read(spec: StudySpec, beside: Path, instances: list[Instance]) -> list[Path]:
     """List the tables of best-known values that lie beside the files of these instances."""
+    if not instances:
+        return []
     sources, folders = {instance.source for instance in instances}, set()
-    for pattern in spec.instances.patterns if instances else ():
+    for pattern in spec.instances.patterns:
         literal = beside / expanded(pattern)
         names = glob.glob(str(expanded(pattern)), root_dir=beside, recursive=True)  # noqa: PTH207
         for path in [literal] if literal.exists() else [beside / name for name in names]:
@@ -57,18 +59,20 @@ def _find(pattern: str, family: str, beside: Path, workspace: Workspace) -> list
 def _find_for_role(
     spec: StudySpec, role: str, beside: Path, workspace: Workspace
 ) -> list[Instance]:
-    found: dict[str, Instance] = {}
-    optional, absent = spec.instances.test_if_present * (role == "test"), []
+    by_content: dict[str, Instance] = {}
+    required = spec.instances.test if role == "test" else spec.instances.train
+    optional = spec.instances.test_if_present if role == "test" else []
+    absent = []
     with at_place(f"instances.{role}"):
-        for pattern in [*getattr(spec.instances, role), *optional]:
+        for pattern in [*required, *optional]:
             try:
                 instances = _find(pattern, spec.family, beside, workspace)
             except NotFoundError as error:
-                if pattern not in getattr(spec.instances, role):
+                if pattern not in required:
                     absent.append(pattern)
                     continue
-                said = str(error).replace(how_to_fetch([pattern.partition("/")[0]]), "").strip()
-                raise InputError(f"{said}\n{_how_to_get(spec, workspace)}".strip()) from error
+                cause = str(error).replace(how_to_fetch([pattern.partition("/")[0]]), "").strip()
+                raise InputError(f"{cause}\n{_how_to_get(spec, workspace)}".strip()) from error
             for instance in instances:
                 if instance.family != spec.family:
                     raise InputError(
@@ -76,7 +80,7 @@ def _find_for_role(
                     )
                 if instance.dataset is not None:
                     instance.load()
-                twin = found.setdefault(instance.content_hash, instance)
+                twin = by_content.setdefault(instance.content_hash, instance)
                 if twin.id != instance.id:
                     raise InputError(
                         f"{twin.id} and {instance.id} have the same content, and would count twice."
@@ -84,14 +88,14 @@ def _find_for_role(
     if absent:
         advice = f"The study goes on without {', '.join(absent)}.\n{_how_to_get(spec, workspace)}"
         log.warning("%s", advice.strip())
-    return list(found.values())
+    return list(by_content.values())
 
 
 def _how_to_get(spec: StudySpec, workspace: Workspace) -> str:
-    """One command for all the public data that the study lacks, and the study's own advice."""
+    """Give one command for all the public data that the study lacks, and then its advice."""
     named = {pattern.partition("/")[0] for pattern in spec.instances.patterns}
     lacking = [n for n in public_sets() if n in named and n not in dataset_folders(workspace)]
-    command = how_to_fetch(lacking) * bool(lacking)
+    command = how_to_fetch(lacking) if lacking else ""
     return f"{command}\n{spec.instances.how_to_get}".strip()
 
 
@@ -112,10 +116,11 @@ def keep_apart(
 
 
 def warn_of_copies(train: list[Instance], test: list[Instance]) -> None:
-    """Copies of an executable's instance differ in their paths, which are a part of its content."""
+    """Warn of test files that copy training files. An executable's copies have other hashes."""
     files, trained = {file_identity(i): i.id for i in train}, set(train)
-    for instance in test if files else ():
-        if (identity := file_identity(instance)) in files and identity and instance not in trained:
+    for instance in test:
+        identity = file_identity(instance)
+        if identity and identity in files and instance not in trained:
             log.warning(
                 "The test instance %s is a copy of the training instance %s, so tuning "
                 "has seen it.",

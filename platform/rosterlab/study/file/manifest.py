@@ -79,7 +79,7 @@ def _entry_facts(entry: Entry, plan: TuningPlan | None) -> EntryFacts:
         tuned=plan is not None,
         noun=entry.solver.capabilities.noun,
         verified=entry.solver.capabilities.is_verified,
-        deterministic=entry.given.deterministic,
+        deterministic=entry.spec.deterministic,
         cost_is_time=entry.solver.capabilities.cost_is_time,
         search_key=plan.search_key if plan else None,
         budget_key=plan.budget_key if plan else None,

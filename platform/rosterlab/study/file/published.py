@@ -18,12 +18,12 @@ from rosterlab.storage.workspace import expanded
 def read_published(
     name: str | None, beside: Path, test: Sequence[Instance]
 ) -> list[PublishedResult]:
-    """The rows of a bundled table or a file that name a test instance."""
+    """Read the rows of a bundled table or a file that name a test instance."""
     if name is None:
         return []
     path = published_tables().get(name) or beside / expanded(name)
     table = read_table(path, columns=["instance", "method", "objective"])
-    ids = {own: instance.id for instance in test for own in (instance.name, instance.id)}
+    ids = {key: instance.id for instance in test for key in (instance.name, instance.id)}
     optional = ("seconds", "remark")
     times, remarks = (table.texts(n) if table.has(n) else [""] * len(table.rows) for n in optional)
     results: dict[tuple[str, str], PublishedResult] = {}
@@ -48,7 +48,7 @@ def read_published(
 def with_published(
     table: pd.DataFrame, results: Sequence[PublishedResult], scores: Scores
 ) -> pd.DataFrame:
-    """A leaderboard, overall or by instance, with a row for each published method."""
+    """Add a row for each published method to a leaderboard, overall or by instance."""
     known = pd.Series(scores.reference, scores.instances)
     known = known if "instance" in table else known[scores.complete]
     rows = pd.DataFrame([result.model_dump() for result in results if result.instance in known])
@@ -70,7 +70,7 @@ def with_published(
             instances=("instance", "size"),
         )
         rows["entry"] = [
-            entry + f" on {count} of {len(known)}" * (count < len(known))
+            f"{entry} on {count} of {len(known)}" if count < len(known) else entry
             for entry, count in zip(rows["entry"], rows["instances"], strict=True)
         ]
         rows = rows.sort_values("mean_gap", kind="stable")
@@ -95,5 +95,5 @@ def published_notes(results: Sequence[PublishedResult]) -> list[str]:
     return [
         "Published rows are their authors' figures and time limits, on other machines. rosterlab "
         "did not run them, and neither ranks nor tests them.",
-        *(f"{', '.join(own)}: {remark}" for remark, own in methods.items() if remark),
+        *(f"{', '.join(names)}: {remark}" for remark, names in methods.items() if remark),
     ]

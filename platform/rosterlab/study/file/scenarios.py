@@ -17,16 +17,17 @@ _LONGEST_NAME = 76
 
 
 def read_scenario(path: Path, overrides: Mapping[str, Any]) -> Scenario:
-    return (read_smac_scenario if is_smac_scenario(path) else read_irace_scenario)(path, overrides)
+    read = read_smac_scenario if is_smac_scenario(path) else read_irace_scenario
+    return read(path, overrides)
 
 
 def scenario_source(path: Path, workspace: Workspace) -> str:
-    """Relative, so that it still holds when a project is moved with its workspace."""
+    """Return the scenario's path from the workspace, which holds if both are moved together."""
     return os.path.relpath(path.resolve(), workspace.root.resolve())
 
 
 def scenario_name(path: Path, workspace: Workspace) -> str:
-    """That of its folder, with the file's own added if another scenario's study has that name."""
+    """Name the study after its folder, and also its file if another scenario has that name."""
     source = scenario_source(path, workspace)
     folder, both = (
         re.sub(r"[^\w .+-]", "_", text)[-_LONGEST_NAME:].strip(" .+-_") or "scenario"
@@ -34,9 +35,9 @@ def scenario_name(path: Path, workspace: Workspace) -> str:
     )
     names = [folder, both, *(f"{both}-{number}" for number in range(2, 100))]
     owners = {name: _owner(StudyFolder(workspace, name)) for name in names}
-    own = [name for name in names if owners[name] == source]
+    already_used = [name for name in names if owners[name] == source]
     free = [n for n in names if not owners[n] or not (workspace.root / owners[n]).exists()]
-    return [*own, *free, names[-1]][0]
+    return [*already_used, *free, names[-1]][0]
 
 
 def _owner(folder: StudyFolder) -> str:

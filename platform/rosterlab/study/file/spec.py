@@ -44,7 +44,7 @@ class InstancesSpec(Section):
     train: _Patterns = []
     test: _Patterns = []
     test_if_present: _Patterns = []
-    #: Shown to a user who lacks the data.
+    #: This text is shown to a user who lacks the data.
     how_to_get: str = ""
 
     @property
@@ -151,7 +151,7 @@ def bundled_studies() -> dict[str, Path]:
 
 
 def find_study_file(study: PathLike) -> Path:
-    """A file, or else a bundled study of that name."""
+    """Find the file of this path, or else the bundled study of this name."""
     path, known = expanded(study), bundled_studies()
     if path.is_file():
         return path
@@ -163,7 +163,7 @@ def find_study_file(study: PathLike) -> Path:
 
 
 def read_spec(path: Path) -> tuple[StudySpec, str]:
-    """The file's content, and its text."""
+    """Return a study file's spec and its text."""
     text = read_settings_text(path)
     return parse_spec(text, path), text
 
@@ -193,7 +193,7 @@ def checked_spec(content: dict[str, Any], path: Path) -> StudySpec:
 
 
 def with_width(spec: StudySpec, width: int | str | None) -> StudySpec:
-    """The study with this as its `tuning.width`, if it is given."""
+    """Replace the study's `tuning.width`, unless `width` is None."""
     if width is None:
         return spec
     stated = spec.tuning.model_dump(exclude_unset=True)

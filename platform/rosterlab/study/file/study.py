@@ -41,7 +41,7 @@ class Study:
     #: The folders of an executable, and their archive if another machine has submitted the study.
     folders: Sequence[Path] = ()
     packed_files: Path | None = None
-    #: Of a scenario: its place, how the study differs from it, and the most runs at once.
+    #: A scenario's path, how the study differs from it, and the most runs that it allows at once.
     source: str = ""
     notes: Sequence[str] = ()
     workers: int | None = None
@@ -52,7 +52,7 @@ class Study:
 
     @property
     def description(self) -> str:
-        """On one line, with nothing that a terminal would obey."""
+        """The study's description on one line, without control characters."""
         return "".join(filter(str.isprintable, " ".join(self.spec.description.split())))
 
     @property
@@ -65,13 +65,13 @@ class Study:
 
     @property
     def seeds(self) -> list[int]:
-        """Adding seeds keeps the earlier ones, and another study seed shares none of them."""
+        """The benchmark's seeds. More seeds keep these, and another study seed shares none."""
         first = (self.spec.seed - 1) * MOST_SEEDS + 1
         return [(first + number) % FIRST_SEED for number in range(self.spec.benchmark.seeds)]
 
     @cached_property
     def plans(self) -> dict[Entry, TuningPlan]:
-        """Of the tuned entries."""
+        """The tuning plan of each tuned entry."""
         return {e: TuningPlan.of(self.spec, e, self.train) for e in self.entries if e.encoder}
 
     @cached_property
@@ -81,7 +81,7 @@ class Study:
             sent = entry.solver if entry.solver.capabilities.is_sent else None
             order = SolverOrder(self.spec.family, entry.solver_name, entry.solver.code_hash(), sent)
             solvers[entry.solver_name, entry.code_hash] = order
-            # What is sent whole needs no checking.
+            # Workers need not check the files that they are sent.
             dependencies[entry.code_hash] = [
                 dependency for dependency in entry.dependencies if dependency.name not in self.files
             ]
@@ -104,13 +104,13 @@ class Study:
         return ablation_runs(entry.encoder, self.spec.tuning.ablation)
 
     def tuning_runs(self, entry: Entry) -> int:
-        """At most. It leaves the search out if only a time limits that."""
+        """Count an entry's most tuning runs, without those of a search that only time limits."""
         plan = self.plans.get(entry)
         return (plan.budget.runs if plan and plan.counted else 0) + self.ablation_runs(entry)
 
     @property
     def benchmark_runs(self) -> int:
-        """Of each entry."""
+        """The number of benchmark runs that each entry has."""
         return len(self.test) * self.spec.benchmark.seeds
 
     @property

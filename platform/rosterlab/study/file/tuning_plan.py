@@ -13,18 +13,18 @@ from rosterlab.tuning.scores import Goal
 from rosterlab.tuning.spending import TuningBudget
 
 AUTO = "auto"
-#: In place of `tuning.runs`, if the file gives only a time.
+#: This stands for `tuning.runs` if the file gives only a time.
 MOST_TIMED_RUNS = 1_000_000
 
 
 @dataclass(frozen=True, kw_only=True)
 class TuningPlan:
-    """A `width` of None follows the cluster."""
+    """The goal, budget and width of one entry's tuning. A `width` of None follows the cluster."""
 
     goal: Goal
     budget: TuningBudget
     width: int | None
-    #: Equal for tunings that can learn from each other's runs, whatever their budgets and widths.
+    #: Tunings with the same key can learn from each other's runs, whatever their budget and width.
     search_key: str
 
     @classmethod
@@ -44,19 +44,21 @@ class TuningPlan:
         facts = [
             *(entry.code_hash, entry.solver_name, entry.params, entry.tuned_from is None),
             *(repr(entry.encoder.parameters), entry.budget.limits()),
-            *(entry.given.deterministic, entry.solver.capabilities.cost_is_time),
+            *(entry.spec.deterministic, entry.solver.capabilities.cost_is_time),
             *(spec.seed, astuple(goal), tuning.sampler, tuning.capping, tuning.cap_digits),
             [(instance.content_hash, instance.best_known) for instance in train],
         ]
-        # What the parameters' own descriptions leave out.
-        facts += [entry.solver.space.rules(), not tuning.shuffle]
+        # These two are left out while both are unused, which keeps the keys of earlier releases.
+        rules = entry.solver.space.rules()
+        if rules or not tuning.shuffle:
+            facts += [rules, not tuning.shuffle]
         return cls(
             goal=goal,
             budget=TuningBudget(
                 runs=runs, cpu_seconds=tuning.cpu_seconds, wall_seconds=tuning.wall_seconds
             ),
             width=None if varies or tuning.width == AUTO else int(tuning.width),
-            search_key=_digest(facts if any(facts[-2:]) else facts[:-2]),
+            search_key=_digest(facts),
         )
 
     @property

@@ -10,7 +10,7 @@ import subprocess
 import sys
 import time
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager, nullcontext, suppress
 from typing import Any, TypeVar
 
 from rosterlab.contract import InputError
@@ -23,7 +23,7 @@ from rosterlab.storage.workspace import Workspace
 
 SCRIPT, LOG, _JOB = "slurm.sh", "slurm.log", "slurm.json"
 _HANDED_ON = ("cluster", "progress")
-# The study stops so long before the limit: a share of the job's time, within bounds.
+# The study stops this long before the limit: a share of the job's time, within bounds.
 _MARGIN_SHARE, _LEAST_MARGIN, _MOST_MARGIN = 0.1, 20.0, 180.0
 _REQUEUE_SECONDS = 3.0
 
@@ -55,7 +55,7 @@ def job_of(folder: StudyFolder, *, must_know: bool = False) -> dict[str, Any]:
     note = _read_note(folder)
     facts = {key: note[key] for key in ("job", "cluster", "state") if note.get(key)}
     # The workspace may have been copied to a machine that has no Slurm.
-    with suppress(*() if must_know else (InputError,)):
+    with nullcontext() if must_know else suppress(InputError):
         for number in filter(None, [note.get("job"), note.get("standby")]):
             job = slurm.Job(number, note.get("cluster"))
             if state := slurm.queued_state(job, folder.path / SCRIPT):
@@ -91,7 +91,7 @@ def _progress(folder: StudyFolder) -> _Progress:
 
 
 def _ask_patiently(question: Callable[[slurm.Job], _Answer], job: slurm.Job) -> _Answer:
-    """A busy controller often fails to answer once."""
+    """Ask Slurm up to four times, since a busy controller often fails to answer once."""
     for pause in (2, 5, 20):
         with suppress(InputError):
             return question(job)

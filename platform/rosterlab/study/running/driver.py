@@ -61,33 +61,33 @@ def run_study(study: Study, workspace: Workspace, options: Options) -> Revision:
     folder, ledger = StudyFolder(workspace, study.name), Ledger(workspace.ledger)
     with folder.claim() as claim, Display(shown=options.progress) as display:
         # Reading the ledger sets its damaged parts aside, which the choice of revision must know.
-        known = recall(ledger, study, retry_before=0)
+        cached = recall(ledger, study, retry_before=0)
         revision = _open_revision(study, folder, ledger, options, display)
         if before := revision.read_json(RETRY).get("before"):
-            known = recall(ledger, study, retry_before=before)
+            cached = recall(ledger, study, retry_before=before)
         revision.clear_journals()
         if not revision.finished:
             revision.extend_lineage()
             keep_values(study, folder)
             if earlier := revision.read_json(PROGRESS):
                 revision.write_json(PROGRESS, earlier | {"workers": 0, "seconds_left": None})
-        with SyncProcess(workspace, revision, options.tracking_uri) as mirror:
+        with SyncProcess(workspace, revision, options.tracking_uri) as sync:
             if revision.finished:
                 _say_counts(0, revision.runs, options, display)
             while not revision.finished:
                 try:
-                    _execute(study, folder, claim, revision, ledger, known, options, display)
+                    _execute(study, folder, claim, revision, ledger, cached, options, display)
                 except FalseStartError:
                     display.say(
                         "A run has succeeded at last, so the failed ones are checked again."
                     )
-                    known = recall(ledger, study, retry_before=before or 0)
+                    cached = recall(ledger, study, retry_before=before or 0)
             if not all((revision.folder / name).exists() for name in PRODUCTS if name != OPTUNA):
                 write_products(workspace, revision)
             folder.publish(revision)
-            mirror.finish_or_warn(display.show_copying)
-            if mirror.experiment not in (None, study.name) and not mirror.deleted:
-                display.say(f'In MLflow the study is the experiment "{mirror.experiment}".')
+            sync.finish_or_warn(display.show_copying)
+            if sync.experiment not in (None, study.name) and not sync.deleted:
+                display.say(f'In MLflow the study is the experiment "{sync.experiment}".')
     return revision
 
 
@@ -101,7 +101,7 @@ def open_study(study: Study, workspace: Workspace, options: Options) -> None:
 def _open_revision(
     study: Study, folder: StudyFolder, ledger: Ledger, options: Options, display: Display
 ) -> Revision:
-    """A wish to retry is kept, so that it holds when the study resumes, and for each run once."""
+    """Choose the revision, and record a wish to retry, so that each run is retried only once."""
     revision = _choose_revision(study, folder, ledger, options, display)
     if options.retry_failed and not revision.finished:
         revision.write_json(RETRY, {"before": time.time()})
@@ -111,7 +111,7 @@ def _open_revision(
 def _choose_revision(
     study: Study, folder: StudyFolder, ledger: Ledger, options: Options, display: Display
 ) -> Revision:
-    """The latest revision, unless going on with it would change what it has reported."""
+    """Go on with the latest revision, unless that would change what it has reported."""
     manifest, latest = study.manifest(), folder.latest()
     if latest is None:
         if other := nearest_study(folder.path.parent, manifest):
@@ -149,15 +149,15 @@ def _execute(
     claim: BaseFileLock,
     revision: Revision,
     ledger: Ledger,
-    known: dict[str, CachedRun],
+    cached: dict[str, CachedRun],
     options: Options,
     display: Display,
 ) -> None:
     earlier = [other for other in folder.revisions() if other.number < revision.number]
     files = {entry: checkpoint_file(revision, entry.label) for entry in study.plans}
     pasts = {e: recall_past(e, study.plans[e], files[e], earlier) for e in files}
-    work = RunPlanner(study, pasts)
-    checkpoints = {f: Checkpoint(files[f.entry], pasts[f.entry].own) for f in work.feeds}
+    planner = RunPlanner(study, pasts)
+    checkpoints = {f: Checkpoint(files[f.entry], pasts[f.entry].own) for f in planner.feeds}
     with ExitStack() as stack:
 
         def open_pool() -> "Pool":
@@ -187,10 +187,10 @@ def _execute(
             display.show_runs(tally)
 
         recorder = Recorder(ledger, revision, checkpoints)
-        scheduler = Scheduler(study, work, known, recorder, open_pool)
+        scheduler = Scheduler(study, planner, cached, recorder, open_pool)
         scheduler.tally.set_aside = revision.read_json(PROGRESS).get("set_aside", {})
         cores = options.workers or (None if options.address else local_cores())
-        length = "" if known else by_budgets(study, cores)
+        length = "" if cached else by_budgets(study, cores)
         display.say(f"Study {study.name}: {_extent(study)}. {length}".strip())
         if study.description:
             display.say(study.description)
@@ -198,7 +198,7 @@ def _execute(
         scheduler.run(report)
 
     ledger.compact(above=1)
-    _keep_tunings(work, revision)
+    _keep_tunings(planner, revision)
     revision.write_json(PICTURES, picture_best_run(study, revision, ledger))
     revision.finish()
     tally = scheduler.tally
@@ -223,13 +223,13 @@ def _extent(study: Study) -> str:
     runs, plans = f"{study.planned_runs:,} runs", study.plans.values()
     if not all(plan.counted for plan in plans):
         return f"tuning until its time is up, and {runs}"
-    early = any(plan.budget.timed or e.given.deterministic for e, plan in study.plans.items())
+    early = any(plan.budget.timed or e.spec.deterministic for e, plan in study.plans.items())
     return f"at most {runs}" if early else runs
 
 
-def _keep_tunings(work: RunPlanner, revision: Revision) -> None:
+def _keep_tunings(planner: RunPlanner, revision: Revision) -> None:
     journal, summaries, best = Journal(), {}, {}
-    for feed in work.feeds:
+    for feed in planner.feeds:
         label, tuner, encoder = feed.entry.label, feed.tuner, feed.entry.encoder
         assert encoder is not None and tuner.winner is not None and feed.path is not None
         summaries[label] = summarise(tuner) | {
@@ -237,7 +237,7 @@ def _keep_tunings(work: RunPlanner, revision: Revision) -> None:
             "finished": time.time(),
             "elites": _elites(feed),
             "ablation": describe(
-                feed.path, tuner.goal, deterministic=feed.entry.given.deterministic
+                feed.path, tuner.goal, deterministic=feed.entry.spec.deterministic
             ),
         }
         journal.add(label, summaries[label], encoder.parameters)

@@ -29,66 +29,72 @@ _FROM_BUDGET = "the budget, at most"
 
 
 def forecast(study: Study, workspace: Workspace, *, retry_failed: bool) -> pd.DataFrame:
-    """For each entry and phase: runs, how many are cached, and the CPU time of the others."""
+    """Tabulate each entry's runs by phase, how many are cached, and the others' CPU time."""
     known = recall(
         Ledger(workspace.ledger), study, retry_before=float("inf") if retry_failed else 0
     )
     revisions = StudyFolder(workspace, study.name).revisions()
-    work = RunPlanner(
+    planner = RunPlanner(
         study, {e: recall_past(e, plan, None, revisions) for e, plan in study.plans.items()}
     )
     cached: Counter[tuple[str, str]] = Counter()
     seconds: dict[str, list[float]] = defaultdict(list)
     # Tuning is replayed for as long as the ledger has the answers.
-    while request := work.due() or work.benchmark_run():
+    while request := planner.due() or planner.benchmark_run():
         if (run := known.get(request.task.key)) is not None:
             cached[request.phase, request.entry.label] += 1
             seconds[request.entry.label].append(run.seconds)
             if request.done is not None:
                 request.done(run)
 
-    feeds = {feed.entry: feed for feed in work.feeds}
+    feeds = {feed.entry: feed for feed in planner.feeds}
     rows = []
     with closing(Supervisor(Limits(timeout_seconds=20), {}, study.payload)) as supervisor:
         for entry in study.entries:
             seen = seconds[entry.label] or seconds[entry.tuned_from or ""]
-            each, basis = (
+            run_seconds, basis = (
                 (sum(seen) / len(seen), "earlier runs")
                 if seen
                 else _guess(study, entry, supervisor)
             )
             if entry in feeds:
-                have = cached[TUNE, entry.label]
-                rows.append((entry.label, TUNE, *_tuning(study, feeds[entry], have, each, basis)))
-            runs, have = study.benchmark_runs, cached[BENCHMARK, entry.label]
-            cpu = None if each is None else each * (runs - have)
-            rows.append((entry.label, BENCHMARK, runs, have, cpu, basis))
+                cached_runs = cached[TUNE, entry.label]
+                rows.append(
+                    (
+                        entry.label,
+                        TUNE,
+                        *_tuning(study, feeds[entry], cached_runs, run_seconds, basis),
+                    )
+                )
+            runs, cached_runs = study.benchmark_runs, cached[BENCHMARK, entry.label]
+            cpu = None if run_seconds is None else run_seconds * (runs - cached_runs)
+            rows.append((entry.label, BENCHMARK, runs, cached_runs, cpu, basis))
     table = pd.DataFrame(rows, columns=["entry", "phase", "runs", "cached", "cpu_seconds", "basis"])
     return table.astype({"cpu_seconds": float, "runs": "Int64" if table["runs"].hasnans else int})
 
 
 def _tuning(
-    study: Study, feed: TuningFeed, cached: int, each: float | None, basis: str
+    study: Study, feed: TuningFeed, cached: int, run_seconds: float | None, basis: str
 ) -> tuple[int | None, int, float | None, str]:
-    """A row's runs, cached runs, CPU time and basis. Under a time, the runs may not be known."""
+    """Estimate a tuning's runs, cached runs, CPU time and basis. The runs may be unknown."""
     spending, budget = feed.tuner.spending, feed.plan.budget
     if feed.tuner.closed or not budget.timed:
         runs = feed.expected_runs()
-        return runs, cached, None if each is None else each * (runs - cached), basis
+        return runs, cached, None if run_seconds is None else run_seconds * (runs - cached), basis
     most = study.tuning_runs(feed.entry) if feed.plan.counted else None
-    cpu = None if each is None or most is None else each * (most - cached)
+    cpu = None if run_seconds is None or most is None else run_seconds * (most - cached)
     if budget.cpu_seconds is None:
         return most, cached, cpu, "at most; tuning.wall_seconds may end it sooner"
     left = max(budget.cpu_seconds - spending.cpu_seconds, 0)
     if cpu is not None and cpu <= left:
         return most, cached, cpu, basis
     # A run's budget bounds its time from above, and so says nothing of how many runs will fit.
-    fitting = cached + int(left / each) if each and basis != _FROM_BUDGET else most
+    fitting = cached + int(left / run_seconds) if run_seconds and basis != _FROM_BUDGET else most
     return fitting, cached, left, "tuning.cpu_seconds"
 
 
 def _guess(study: Study, entry: Entry, supervisor: Supervisor) -> tuple[float | None, str]:
-    """The seconds of one run, and how they were found."""
+    """Estimate the seconds of one run, and name the basis of that estimate."""
     budget = entry.budget
     if budget.seconds and not (budget.iterations or budget.stall):
         return budget.seconds, _FROM_BUDGET
@@ -115,7 +121,7 @@ def _guess(study: Study, entry: Entry, supervisor: Supervisor) -> tuple[float | 
 def summary(study: Study, table: pd.DataFrame, cores: int) -> list[str]:
     cpu, runs, cached = table["cpu_seconds"].sum(), table["runs"].sum(), table["cached"].sum()
     about = "at least" if table["cpu_seconds"].isna().any() else "about"
-    more = " and as many as the tuning's time allows" * bool(table["runs"].hasnans)
+    more = " and as many as the tuning's time allows" if table["runs"].hasnans else ""
     notes = [
         f"{runs:,} runs{more}, of which {cached:,} are cached. The rest take {about} "
         f"{duration(cpu)} of CPU time, or {duration(cpu / cores)} on {cores} cores, plus "
@@ -132,14 +138,13 @@ def summary(study: Study, table: pd.DataFrame, cores: int) -> list[str]:
 
 
 def by_budgets(study: Study, cores: int | None) -> str:
-    """How long a new study will take, as far as its budgets tell."""
+    """Say how long a new study will take, as far as its budgets tell."""
     seconds = []
     for entry in study.entries:
-        plan, each = study.plans.get(entry), entry.budget.seconds
-        if each is None or (plan and not plan.counted):
+        plan, run_seconds = study.plans.get(entry), entry.budget.seconds
+        if run_seconds is None or (plan and not plan.counted):
             return "`rosterlab run --dry-run` estimates its time on this machine."
-        seconds.append(each * (study.tuning_runs(entry) + study.benchmark_runs))
-    wall = (
-        f", or {duration(sum(seconds) / cores)} on {cores} core{'s' * (cores > 1)}" if cores else ""
-    )
+        seconds.append(run_seconds * (study.tuning_runs(entry) + study.benchmark_runs))
+    unit = "core" if cores == 1 else "cores"
+    wall = f", or {duration(sum(seconds) / cores)} on {cores} {unit}" if cores else ""
     return f"Their budgets allow {duration(sum(seconds))} of CPU time{wall}, plus preparation."

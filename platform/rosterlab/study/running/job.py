@@ -64,7 +64,7 @@ def write_order(study: Study, options: Options, workspace: Workspace, folder: Pa
 
 
 def progress_in(output: str) -> dict[str, Any]:
-    """The last whole report of progress."""
+    """Read the last whole report of progress from a job's output."""
     lines = [line for line in output.split("\n")[:-1] if line.startswith(_PROGRESS_MARK)]
     return json.JSONDecoder().raw_decode(lines[-1], len(_PROGRESS_MARK))[0] if lines else {}
 
@@ -93,41 +93,41 @@ def _run(workspace: Workspace) -> None:
         )
     ]
     train, test = ([instances[at] for at in order[role]] for role in ("train", "test"))
-    path, senders = Path(order["name"]), Manifest.model_validate(order["manifest"])
+    path, expected = Path(order["name"]), Manifest.model_validate(order["manifest"])
     spec = checked_spec(order["spec"], path)
     study = define_study(order["name"], spec, order["text"], path, lambda: (train, test), solvers)
     study = replace(
         study,
-        notes=senders.notes,
-        source=senders.source,
-        path=senders.path,
-        scenario_options=senders.scenario_options,
+        notes=expected.notes,
+        source=expected.source,
+        path=expected.path,
+        scenario_options=expected.scenario_options,
         packed_files=Path(_FILES).absolute(),
     )
-    if (manifest := study.manifest()).fingerprint != senders.fingerprint:
+    if (manifest := study.manifest()).fingerprint != expected.fingerprint:
         raise InputError(
             f"On {socket.gethostname()}, the cluster's head, the study is not the one that was "
-            f"sent: {list_changes(senders, manifest)}. Install the same rosterlab, plug-ins and "
+            f"sent: {list_changes(expected, manifest)}. Install the same rosterlab, plug-ins and "
             "packages on both machines."
         )
 
     def report() -> None:
         revision = StudyFolder(workspace, study.name).latest()
-        if revision and revision.manifest.fingerprint == senders.fingerprint:
+        if revision and revision.manifest.fingerprint == expected.fingerprint:
             sys.stdout.write(f"{_PROGRESS_MARK}{json.dumps(revision.read_json(PROGRESS))}\n")
             sys.stdout.flush()
 
     def keep_reporting() -> None:
-        while not over.wait(_REPORT_EVERY):
+        while not has_ended.wait(_REPORT_EVERY):
             report()
 
-    over = threading.Event()
+    has_ended = threading.Event()
     threading.Thread(target=keep_reporting, daemon=True).start()
     options = Options.checked(workspace, address="auto", progress=True, **order["options"])
     try:
         run_study(study, workspace, options)
     finally:
-        over.set()
+        has_ended.set()
         report()
 
 

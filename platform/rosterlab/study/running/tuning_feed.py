@@ -40,7 +40,7 @@ class TuningFeed:
         self.entry, self.plan, self._study = entry, study.plans[entry], study
         spec, goal = study.spec.tuning, self.plan.goal
         # The benchmark then finds the runs of a deterministic solver done.
-        self._fixed_seed = study.seeds[0] if entry.given.deterministic else None
+        self._fixed_seed = study.seeds[0] if entry.spec.deterministic else None
         can_cap = goal.by_time and spec.capping and entry.solver.capabilities.takes_budget
         self.tuner = Tuner(
             entry.encoder,
@@ -82,7 +82,7 @@ class TuningFeed:
         return progress_of(self.tuner, self.log.trials, self.now)
 
     def due(self) -> Request | None:
-        """A run that is wanted whether or not a worker is free."""
+        """Return a run that is wanted whether or not a worker is free."""
         while self._replay:
             if not self._takes(event := self._replay.popleft()):
                 self._replay.clear()
@@ -106,7 +106,11 @@ class TuningFeed:
         return self._request(proposal, self._tell)
 
     def _takes(self, event: Event) -> bool:
-        """Another revision's search is taken as far as the budget goes, and its end if all fits."""
+        """Tell whether to replay an event.
+
+        Another revision's search is replayed as far as the budget goes, and its final comparison
+        only if the budget is the same.
+        """
         if len(self.tuner.events) < self._past.own or isinstance(event, Incumbent):
             return True
         if isinstance(event, Proposal):
@@ -137,7 +141,7 @@ class TuningFeed:
         tell(proposal, Observation(proposal.instance, score, run.seconds, capped))
 
     def _score(self, run: CachedRun, target: float | None, cap: float | None) -> tuple[Score, bool]:
-        """The score, and whether it is only a least time, because the run met its cap."""
+        """Score a run, and tell whether its time is censored because it reached its cap."""
         goal, spent = self.plan.goal, run.seconds
         score = Score(NO_SOLUTION, 0.0)
         if run.objective is not None:

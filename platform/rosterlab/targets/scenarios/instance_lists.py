@@ -27,7 +27,7 @@ _USUAL_SEEDS = 10
 
 
 class Split(NamedTuple):
-    """A training instance stands as often as its weight says."""
+    """A scenario's two sets. A training instance is repeated as often as its weight says."""
 
     train: list[Instance]
     test: list[Instance]
@@ -36,7 +36,7 @@ class Split(NamedTuple):
 
 
 def words_of(line: str) -> Line:
-    """As a shell would split it, which is what irace has it do."""
+    """Split a line as a shell would, since irace passes it to one."""
     try:
         words = shlex.split(line if "'" in line else os.path.expandvars(line))
     except ValueError:
@@ -58,12 +58,15 @@ def read_list(path: Path, *, hash_in_names: bool = False) -> list[Line]:
 
 
 def files_in(folder: Path) -> list[Line]:
-    """At any depth, through links, and without hidden ones."""
+    """List a folder's files at any depth, through links, and without the hidden ones."""
 
     def walk(place: Path, above: set[Path]) -> Iterator[Path]:
         if (real := place.resolve()) not in above:
             for path in sorted(path for path in place.iterdir() if path.name[0] != "."):
-                yield from walk(path, above | {real}) if path.is_dir() else [path] * path.is_file()
+                if path.is_dir():
+                    yield from walk(path, above | {real})
+                elif path.is_file():
+                    yield path
 
     return [(str(file.relative_to(folder)),) for file in walk(folder, set())]
 
@@ -76,30 +79,33 @@ def exists(folder: Path, name: str) -> bool:
 def make_instances(
     lines: Sequence[Line], folder: Path | None, bases: Sequence[Path]
 ) -> list[Instance]:
-    """With no `folder`, a name is a file under one of the `bases`, or else just a word."""
+    """Make each line's instance. With no `folder`, it is a file under a base, or just a word."""
     lines = [line for line in lines if not is_best_known_table(line[0])]
-    made, absent = {}, []
+    instances, absent = {}, []
     for line in dict.fromkeys(lines):
         name, *words = line
         if folder and exists(folder, name.lstrip("/")):
             name = name.lstrip("/")
         home = folder or next((base for base in bases if exists(base, name)), None)
-        given = name
+        path_or_word = name
         if home is not None:
-            given = os.path.normpath(home / expanded(name)) + "/" * name.endswith("/")
-        if home is not None and not exists(home, name) and (matches := _matches(given)):
-            given, *words = *matches, *words
-        is_file = home is not None and exists(home, given)
+            path_or_word = os.path.normpath(home / expanded(name))
+            if name.endswith("/"):
+                path_or_word += "/"
+        if home is not None and not exists(home, name) and (matches := _matches(path_or_word)):
+            path_or_word, *words = *matches, *words
+        is_file = home is not None and exists(home, path_or_word)
         # As in "-i a.txt", the file may be named further on.
         named = [b / w for w in words for b in bases[:1] if os.path.isfile(b / w)]  # noqa: PTH113
         label = f"{folder.name}/{name}" if folder else name
-        made[line] = external_instance(label, given, shlex.join(words), *named)
-        absent += [given] * (not is_file and not named)
-    if absent and (folder or len(absent) < len(made)):
+        instances[line] = external_instance(label, path_or_word, shlex.join(words), *named)
+        if not is_file and not named:
+            absent.append(path_or_word)
+    if absent and (folder or len(absent) < len(instances)):
         log.warning(
-            "%d of %d instances are no files, such as %s.", len(absent), len(made), absent[0]
+            "%d of %d instances are no files, such as %s.", len(absent), len(instances), absent[0]
         )
-    return [made[line] for line in lines]
+    return [instances[line] for line in lines]
 
 
 def _matches(pattern: str) -> list[str]:
@@ -111,14 +117,15 @@ def split(train: Sequence[Instance], test: Sequence[Instance], *, deterministic:
         raise InputError("there are no training instances.")
     same: dict[str, Instance] = {}
     trained, tested = (
-        Counter(same.setdefault(instance.content_hash, instance) for instance in own)
-        for own in (train, test)
+        Counter(same.setdefault(instance.content_hash, instance) for instance in role)
+        for role in (train, test)
     )
     notes, seeds = [], 1 if deterministic else max(_USUAL_SEEDS, *tested.values(), 0)
     if tested.total() > len(tested):
+        noun = "seed" if seeds == 1 else "seeds"
         notes.append(
             f"The {tested.total()} lines of test instances name {len(tested)}. Their repeats are "
-            f"merged, and each instance runs with {seeds} seed{'s' * (seeds > 1)}."
+            f"merged, and each instance runs with {seeds} {noun}."
         )
     unseen = [instance for instance in tested if instance not in trained]
     if 0 < len(unseen) < len(tested):

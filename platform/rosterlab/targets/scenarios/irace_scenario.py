@@ -29,20 +29,22 @@ Settings = dict[str, Any]
 
 
 def read_irace_scenario(path: Path, overrides: Mapping[str, Any]) -> Scenario:
-    given, base = read_settings(path, overrides), path.resolve().parent
+    stated, base = read_settings(path, overrides), path.resolve().parent
     settings = {key: option.default for key, option in HONOURED.items()}
-    settings |= {key: value for key, value in given.items() if value is not None}
-    if harmless := [key for key in given if key in HARMLESS]:
+    settings |= {key: value for key, value in stated.items() if value is not None}
+    if harmless := [key for key in stated if key in HARMLESS]:
         log.info("%s: these steer irace itself, and have no effect: %s.", path, ", ".join(harmless))
     with at_place(path):
-        notes = _settle_capping(settings, given)
+        notes = _settle_capping(settings, stated)
         tuning = {} if settings["onlyTest"] else _budget(settings, base)
-        solver = _solver(settings, given, base)
-        test = _instances(settings, "test", base, folder_given=True)
+        solver = _solver(settings, stated, base)
+        test = _instances(settings, "test", base, is_folder_stated=True)
         if test and settings["onlyTest"]:
             train = test
         else:
-            train = _instances(settings, "train", base, folder_given="trainInstancesDir" in given)
+            train = _instances(
+                settings, "train", base, is_folder_stated="trainInstancesDir" in stated
+            )
         split = lists.split(train, test, deterministic=settings["deterministic"])
         tuning |= _goal(settings) | ({} if settings["sampleInstances"] else {"shuffle": False})
     spec = {
@@ -66,12 +68,12 @@ def read_irace_scenario(path: Path, overrides: Mapping[str, Any]) -> Scenario:
     )
 
 
-def _settle_capping(settings: Settings, given: Settings) -> list[str]:
-    """The two versions differ in what they do if the scenario does not say."""
+def _settle_capping(settings: Settings, stated: Settings) -> list[str]:
+    """Decide on capping if the scenario does not, and note that irace 3.5 and 4 differ here."""
     if settings["capping"] is not None:
         return []
     implied = bool(settings["elitist"] and settings["maxTime"] and settings["boundMax"])
-    settings["capping"] = implied and ("capping" in given or not ONLY_IN_4.isdisjoint(given))
+    settings["capping"] = implied and ("capping" in stated or not ONLY_IN_4.isdisjoint(stated))
     if not implied:
         return []
     if settings["capping"]:
@@ -106,7 +108,7 @@ def _goal(settings: Settings) -> dict[str, Any]:
     return {"statistic": "mean", "goal": "time", "par": settings["boundPar"], "cap_digits": digits}
 
 
-def _solver(settings: Settings, given: Settings, base: Path) -> dict[str, Any]:
+def _solver(settings: Settings, stated: Settings, base: Path) -> dict[str, Any]:
     least = settings["minMeasurableTime"]
     solver = {
         "name": "target",
@@ -121,7 +123,7 @@ def _solver(settings: Settings, given: Settings, base: Path) -> dict[str, Any]:
         "digits": int(settings["digits"]),
         "deterministic": settings["deterministic"],
         "cost_is_time": settings["capping"],
-        "least_seconds": least if settings["maxTime"] or "minMeasurableTime" in given else 0.0,
+        "least_seconds": least if settings["maxTime"] or "minMeasurableTime" in stated else 0.0,
         "overrun_seconds": least if settings["boundMax"] and not settings["capping"] else None,
     }
     return solver | _command(settings, base)
@@ -134,9 +136,8 @@ def _command(settings: Settings, base: Path) -> dict[str, Any]:
         if not lists.exists(base, runner):
             raise InputError(f"the targetRunner {runner} is not found.")
         usual = arguments or TEMPLATES[ACLIB if settings["aclib"] else IRACE]
-        outer = settings["targetRunnerLauncherArgs"] or (
-            "{targetRunner} " * ("{targetRunner}" not in usual) + "{targetRunnerArgs}"
-        )
+        prefix = "" if "{targetRunner}" in usual else "{targetRunner} "
+        outer = settings["targetRunnerLauncherArgs"] or prefix + "{targetRunnerArgs}"
         arguments = outer.replace("{targetRunnerArgs}", usual)
     words = [launcher or runner]
     # The fixed words in front join the command, so that the files among them are watched.
@@ -147,11 +148,13 @@ def _command(settings: Settings, base: Path) -> dict[str, Any]:
         "runner": words,
         "arguments": arguments.replace("{targetRunner}", shlex.quote(str(base / expanded(runner))))
         or None,
-        "depends_on": [runner] * (runner not in words),
+        "depends_on": [] if runner in words else [runner],
     }
 
 
-def _instances(settings: Settings, role: str, base: Path, *, folder_given: bool) -> list[Instance]:
+def _instances(
+    settings: Settings, role: str, base: Path, *, is_folder_stated: bool
+) -> list[Instance]:
     within, listing = settings[f"{role}InstancesDir"], settings[f"{role}InstancesFile"]
     folder = (base / expanded(within)).resolve() if within else None
     bases = [(base / expanded(settings["execDir"])).resolve(), base]
@@ -160,7 +163,7 @@ def _instances(settings: Settings, role: str, base: Path, *, folder_given: bool)
     if listing:
         lines = lists.read_list(base / expanded(listing))
         # irace 3 looks for the lines in ./Instances, and irace 4 takes them as they are.
-        if folder and not folder_given:
+        if folder and not is_folder_stated:
             inside = sum(lists.exists(folder, name) for name, *_ in lines)
             outside = sum(any(lists.exists(b, name) for b in bases) for name, *_ in lines)
             folder = folder if folder.is_dir() and inside >= outside else None

@@ -12,7 +12,7 @@ from rosterlab.targets.scenarios.lines import read_lines
 
 @dataclass(frozen=True, kw_only=True)
 class Scenario:
-    #: What a study file would say.
+    #: The keys of the equivalent study file. The study's layer checks them as it does a file's.
     spec: dict[str, Any]
     train: list[Instance]
     test: list[Instance]
@@ -23,12 +23,12 @@ class Scenario:
 
 
 def run_timeout(stated: float | None, bound: float | None) -> float | None:
-    """irace and SMAC let a run take any time, unless the scenario limits or bounds it."""
+    """Choose a run's timeout. irace and SMAC have none, unless the scenario sets or bounds it."""
     return stated or (None if bound else math.inf)
 
 
 def is_scenario(path: Path) -> bool:
-    """A study file always names its solvers, whatever it is called."""
+    """Tell a scenario from a study file, which names its solvers whatever its ending is."""
     return path.suffix != ".toml" and not any(
         re.match(r"(\[\[\s*)?solvers\b", line) for _, line in read_lines(path)
     )

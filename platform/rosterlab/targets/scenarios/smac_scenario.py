@@ -68,7 +68,7 @@ _PATHS = ("execdir", "paramfile", "instance_file", "test_instance_file")
 
 def is_smac_scenario(path: Path) -> bool:
     settings = (_SETTING.fullmatch(line) for _, line in read_lines(path))
-    return any(found and _KEYS.get(_plain(found[1])) in ("algo", "paramfile") for found in settings)
+    return any(match and _KEYS.get(_plain(match[1])) in ("algo", "paramfile") for match in settings)
 
 
 def read_smac_scenario(path: Path, overrides: Mapping[str, Any]) -> Scenario:
@@ -134,13 +134,13 @@ def _read_settings(path: Path, overrides: Mapping[str, Any]) -> dict[str, str]:
     settings, unknown = {}, []
     for number, line in read_lines(path):
         with on_line(path, number):
-            if (found := _SETTING.fullmatch(line)) is None:
+            if (match := _SETTING.fullmatch(line)) is None:
                 raise InputError("expected name = value.")
-            if key := _KEYS.get(_plain(found[1])):
-                settings[key] = re.sub(r'^"([^"]*)"$', r"\1", found[2])
+            if key := _KEYS.get(_plain(match[1])):
+                settings[key] = re.sub(r'^"([^"]*)"$', r"\1", match[2])
             else:
-                refuse_if_misspelt(found[1], _SPELLINGS)
-                unknown.append(found[1])
+                refuse_if_misspelt(match[1], _SPELLINGS)
+                unknown.append(match[1])
     if unknown:
         log.warning("%s: these keys are not known, and are ignored: %s.", path, ", ".join(unknown))
     for name, value in overrides.items():
@@ -152,7 +152,7 @@ def _read_settings(path: Path, overrides: Mapping[str, Any]) -> dict[str, str]:
 
 
 def _number(settings: Mapping[str, str], key: str) -> float | None:
-    """None for no limit."""
+    """Read a setting as a number. None means that there is no limit."""
     try:
         text = settings.get(key, "")
         number = math.inf if text.lower() in ("", "none", "-1") else float(text)
