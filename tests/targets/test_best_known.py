@@ -58,6 +58,12 @@ def test_files_that_the_study_leaves_out_get_no_warning(caplog):
     assert (values(loaded(path)), caplog.text) == ({"instances/p1.txt": 1}, "")
 
 
+def test_a_missing_value_may_be_written_as_r_writes_it():
+    path = write_study("instances/*", THREE)
+    write_table("instances", '"p1",NA', '"p2",2', '"p3",NaN')
+    assert list(values(loaded(path)).values()) == [None, 2, None]
+
+
 def test_the_nearest_table_with_a_row_counts():
     path = write_study("sets/**/*.gz", ["sets/a/p.vrp.gz", "sets/b/q.vrp.gz", "sets/b/r.vrp.gz"])
     write_table("sets/a", "p,1")

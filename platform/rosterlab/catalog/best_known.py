@@ -16,6 +16,8 @@ log = logging.getLogger(__name__)
 BEST_KNOWN = "best-known.csv"
 HEADER = ("instance", "best_known", "lower_bound", "origin")
 _MOST_NAMED = 10
+# R, NumPy and people write these for a value that is not known.
+_NO_VALUE = {"", "na", "n/a", "nan", "-"}
 
 
 def read_best_known(path: Path) -> dict[str, dict[str, Any]]:
@@ -31,7 +33,7 @@ def read_best_known(path: Path) -> dict[str, dict[str, Any]]:
         facts: dict[str, Any] = {
             field: table.number(row, field, columns[field][row])
             for field in ("best_known", "lower_bound")
-            if field in columns and columns[field][row]
+            if field in columns and columns[field][row].casefold() not in _NO_VALUE
         }
         if len(facts) == 2 and facts["lower_bound"] > facts["best_known"]:
             raise table.error(row, "lower_bound is above best_known.")
