@@ -54,7 +54,7 @@ class Table:
     header: list[str]
     rows: list[list[str]]
     lines: list[int]
-    _column_marks: dict[str, set[str]] = field(default_factory=dict, compare=False, repr=False)
+    _own_marks: dict[str, set[str]] = field(default_factory=dict, compare=False, repr=False)
     _warned: set[str] = field(default_factory=set, compare=False, repr=False)
 
     def error(self, row: int, cause: str) -> InputError:
@@ -315,10 +315,10 @@ class Table:
 
     def _marks_for(self, name: str) -> set[str]:
         """Return the decimal marks of the table and of this column, even if it looks like ids."""
-        if name not in self._column_marks:
+        if name not in self._own_marks:
             marks = decimal_marks(self.texts(name)) if self.has(name) else set()
-            self._column_marks[name] = self._marks | marks
-        return self._column_marks[name]
+            self._own_marks[name] = self._marks | marks
+        return self._own_marks[name]
 
     @cached_property
     def _marks(self) -> set[str]:

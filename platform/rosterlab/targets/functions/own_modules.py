@@ -51,7 +51,8 @@ def places_of(name: str) -> list[Path]:
         return []
     if _is_from_package(top, spec.origin):
         return []
-    locations = spec.submodule_search_locations or [spec.origin if spec.has_location else None]
+    origin = spec.origin if spec.has_location else None
+    locations = spec.submodule_search_locations or [origin or ""]
     places = [Path(place).resolve() for place in locations if place]
     return [p for p in places if p.exists() and not any(map(p.is_relative_to, _installed_under()))]
 
