@@ -26,7 +26,7 @@ test-long: setup
 
 # Those that start no Ray, and compile next to nothing.
 QUICK = tests/analysis tests/io tests/records tests/contract/test_cells.py tests/contract/test_space.py \
-	tests/result_tables/test_result_tables.py tests/targets/test_spaces.py tests/dashboards/test_exports.py
+	tests/result_tables/test_result_tables.py tests/targets/scenarios/test_spaces.py tests/dashboards/test_exports.py
 
 check: setup
 	$(MAKE) -j2 lint test-quick

@@ -10,7 +10,7 @@ from rosterlab.study.running.checkpoint import recall_past
 from rosterlab.study.running.requests import CachedRun
 from rosterlab.study.running.run_planner import RunPlanner
 
-SCENARIOS = Path(__file__).parents[1] / "targets" / "scenarios"
+SCENARIOS = Path(__file__).parents[1] / "targets" / "scenarios" / "samples"
 
 
 def copied(name, *lines, **files):

@@ -22,7 +22,7 @@ def test_an_example_gives_costs_that_repeat_and_follow_the_configuration(name, m
     if not all(map(shutil.which, NEEDS[name])):
         pytest.skip(f"it needs {' and '.join(NEEDS[name])}")
     monkeypatch.setenv("PATH", f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}")
-    shutil.copytree(Path(__file__).parents[2] / "examples", "examples")
+    shutil.copytree(Path(__file__).parents[3] / "examples", "examples")
     subprocess.run([sys.executable, "examples/generate.py", name], check=True)
     study = load_study(f"examples/{name}/scenario.txt", Workspace.at())
     entry, instance = study.entries[-1], study.train[0]

@@ -208,7 +208,7 @@ def test_workers_that_do_not_start_give_a_short_message(toys, monkeypatch):
 
 
 def test_the_manual_names_every_option():
-    manual = (Path(__file__).parents[2] / "docs" / "irace.md").read_text()
+    manual = (Path(__file__).parents[3] / "docs" / "irace.md").read_text()
     assert [name for name in (*HONOURED, *HARMLESS, *REFUSED) if f"`{name}`" not in manual] == [
         "onlyTest"
     ]
