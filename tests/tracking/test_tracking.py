@@ -1,4 +1,5 @@
 import contextlib
+import json
 import os
 import shutil
 import signal
@@ -53,6 +54,26 @@ def test_a_server_and_a_database_get_the_same_content(server, monkeypatch):
     monkeypatch.delenv("MLFLOW_TRACKING_URI")
     assert rosterlab.sync("same")["copied"][0] > 20
     assert content("same") == content("same", server.address)
+
+
+def test_both_writers_keep_every_metric_whatever_its_name(server):
+    odd = ["gap", "Objective", "gap %", "gap _25_", "..", "a//b", "x" * 300, "x" * 301]
+    many = [f"{'é' * 220}{number}" for number in range(1100)]
+    names = ["vehicles", "routes/longest", *odd, *many]
+
+    def solve(instance, seed):
+        return {"cost": 7} | {name: 100 + number for number, name in enumerate(names)}
+
+    rosterlab.benchmark({"f": solve}, ["a"], seeds=1, name="metrics")
+    rosterlab.sync("metrics", tracking_uri=server.address)
+    (direct,), (served,) = mlflow_runs("metrics"), mlflow_runs("metrics", server.address)
+    metrics = direct.data.metrics
+    assert metrics == served.data.metrics
+    assert metrics.pop("peak_memory_mb") > 0
+    keys = ("objective", "vehicles", "routes/longest", "metric.gap", "metric.Objective", "gap _25_")
+    assert [metrics[key] for key in keys] == [7, 100, 101, 102, 103, 105]
+    assert sorted(v for v in metrics.values() if v >= 100) == list(range(100, 100 + len(names)))
+    assert json.loads(direct.data.tags["renamed_metrics"])["metric.gap"] == "gap"
 
 
 @pytest.mark.long

@@ -2,12 +2,14 @@
 
 import os
 import re
-from collections.abc import Iterator, Mapping, Sequence
+import zlib
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from json import dumps, loads
 from typing import Any
 
 from rosterlab.analysis.gaps import gap
+from rosterlab.contract.measure import as_metrics
 from rosterlab.records.ledger import cpu_in
 from rosterlab.records.revision import BENCHMARK, InstanceFacts, Revision
 from rosterlab.records.study_folder import TUNING
@@ -16,7 +18,7 @@ from rosterlab.records.study_folder import TUNING
 RUN_COLUMNS = (
     *("solver", "params", "seed", "budget", "status", "objective", "feasible", "bound", "seconds"),
     *("prepare_seconds", "iterations", "trace_iterations", "trace_objective", "error", "host"),
-    *("versions", "finished"),
+    *("versions", "finished", "metrics"),
 )
 #: For each kind of item, the tag that tells it from the others of its experiment.
 KEY_TAGS = {
@@ -26,6 +28,8 @@ KEY_TAGS = {
     "study": "study_key",
 }
 _TRAJECTORY = {"gain": "estimated_gain", "trial": "incumbent_trial", "cpu_seconds": "cpu_seconds"}
+_LEDGER_METRICS = ("objective", "feasible", "seconds", "prepare_seconds", "iterations", "bound")
+_BUILT_IN_METRICS = (*_LEDGER_METRICS, "gap", "best_so_far")
 _CURVE_POINTS, _SHORT_NAME = 24, 12
 _LONGEST_NAME, _LONGEST_VALUE = 240, 5000
 
@@ -52,6 +56,37 @@ def safe_key(name: str) -> str:
     return re.sub(r"[^\w. -]|^\.|\.(?=\.)", lambda odd: f"_{ord(odd[0]):x}_", name)[:_LONGEST_NAME]
 
 
+def metric_keys(names: Iterable[str]) -> dict[str, str]:
+    """Give each of a run's metrics a key that MLflow accepts, and that no other metric has."""
+    wanted = {name: _metric_key(name) for name in names}
+    keys, taken = {}, set()
+    # A name that needs no change keeps its key, so those come first.
+    for name in sorted(wanted, key=lambda name: (wanted[name] != name, name)):
+        key = wanted[name]
+        while _as_compared(key) in taken:
+            key = _with_checksum(key, name)
+        keys[name] = key
+        taken.add(_as_compared(key))
+    return keys
+
+
+def _metric_key(name: str) -> str:
+    if _as_compared(name) in _BUILT_IN_METRICS:
+        return f"metric.{name.rstrip()}"
+    parts = name.split("/")
+    key = "/".join(map(safe_key, parts)) if all(parts) else safe_key(name)
+    return key if 0 < len(key) < _LONGEST_NAME else _with_checksum(key, name)
+
+
+def _with_checksum(key: str, name: str) -> str:
+    return f"{key[: _LONGEST_NAME - 9]}_{zlib.crc32(ascii((key, name)).encode()):08x}"
+
+
+def _as_compared(key: str) -> str:
+    """MySQL and SQL Server ignore the letter case of a key, and the blanks at its end."""
+    return key.casefold().rstrip(" ")
+
+
 def _texts(values: Mapping[str, Any]) -> dict[str, str]:
     def text(value: Any) -> str:
         return value if isinstance(value, str) else dumps(value)
@@ -71,10 +106,10 @@ def short_names(instances: Sequence[str]) -> dict[str, str]:
 
 def run_item(row: Mapping[str, Any], instance: InstanceFacts, short_name: str) -> MlflowRun:
     objective, best = row["objective"], instance.best_known
-    figures = {
-        name: row[name]
-        for name in ("objective", "feasible", "seconds", "prepare_seconds", "iterations", "bound")
-    }
+    reported = as_metrics(loads(row["metrics"] or "{}"))
+    keys = metric_keys(reported)
+    figures = {name: row[name] for name in _LEDGER_METRICS}
+    figures |= {keys[name]: value for name, value in reported.items()}
     if row["feasible"] and best is not None:
         figures["gap"] = gap(objective, best)
     metrics = [(name, float(value), 0) for name, value in figures.items() if value is not None]
@@ -93,6 +128,7 @@ def run_item(row: Mapping[str, Any], instance: InstanceFacts, short_name: str) -
     end = int(row["finished"].timestamp() * 1000)
     tags = {name: row[name] for name in ("run_key", "phase", "entry", "trial", "host", "error")}
     tags["cpu"] = cpu_in(row["versions"])
+    tags["renamed_metrics"] = {key: name for name, key in keys.items() if key != name} or None
     facts = {
         "solver": row["solver"],
         "instance": instance.id,

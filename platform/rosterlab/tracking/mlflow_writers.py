@@ -1,7 +1,9 @@
 """Two ways to put items into an MLflow experiment, each item exactly once."""
 
 import hashlib
-from collections.abc import Callable, Sequence
+import json
+from collections.abc import Callable, Iterator, Sequence
+from itertools import zip_longest
 from typing import Any
 
 import sqlalchemy
@@ -11,7 +13,9 @@ from mlflow.exceptions import MlflowException
 
 from rosterlab.tracking.mlflow_runs import KEY_TAGS, MlflowRun
 
+# One `log_batch` takes 1,000 values, of which 100 may be parameters, in a request of 1 MB.
 _MOST_PARAMS_A_CALL, _MOST_METRICS_A_CALL = 100, 800
+_MOST_BYTES_OF_EACH, _BYTES_AROUND_A_VALUE = 400_000, 150
 
 
 class ClientWriter:
@@ -51,11 +55,12 @@ class ClientWriter:
             run_id = self._begun.pop(item.key, None) or self._create(item)
             params = [Param(name, value) for name, value in item.params.items()]
             metrics = [Metric(name, value, item.end, step) for name, value, step in item.metrics]
-            while params or metrics:
-                self.client.log_batch(
-                    run_id, metrics[:_MOST_METRICS_A_CALL], params[:_MOST_PARAMS_A_CALL]
-                )
-                del params[:_MOST_PARAMS_A_CALL], metrics[:_MOST_METRICS_A_CALL]
+            for metric_batch, param_batch in zip_longest(
+                _batches(metrics, _MOST_METRICS_A_CALL),
+                _batches(params, _MOST_PARAMS_A_CALL),
+                fillvalue=(),
+            ):
+                self.client.log_batch(run_id, metric_batch, param_batch)
             self.client.set_terminated(run_id, item.status, item.end)
             self.present[item.key] = run_id
 
@@ -67,7 +72,12 @@ class ClientWriter:
 
     def amend(self, item: MlflowRun, metrics: Sequence[Metric], tags: Sequence[RunTag]) -> None:
         try:
-            self.client.log_batch(self.present[item.key], metrics, tags=tags)
+            for metric_batch, tag_batch in zip_longest(
+                _batches(metrics, _MOST_METRICS_A_CALL),
+                _batches(tags, _MOST_PARAMS_A_CALL),
+                fillvalue=(),
+            ):
+                self.client.log_batch(self.present[item.key], metric_batch, tags=tag_batch)
         except MlflowException as error:
             # The user has deleted the run.
             if error.error_code not in ("INVALID_PARAMETER_VALUE", "RESOURCE_DOES_NOT_EXIST"):
@@ -191,6 +201,21 @@ class DatabaseWriter(ClientWriter):
         # Ids that rise with time go to the end of each index, which keeps inserts fast.
         digest = hashlib.sha256(f"{self.experiment.experiment_id}/{item.key}".encode()).hexdigest()
         return f"{item.end // 1000:08x}{digest}"[:32]
+
+
+def _batches(values: Sequence[Any], most: int) -> Iterator[Sequence[Any]]:
+    """Split metrics, parameters or tags into batches that MLflow takes in one call."""
+    batch: list[Any] = []
+    batch_bytes = 0
+    for value in values:
+        size = len(json.dumps([value.key, value.value])) + _BYTES_AROUND_A_VALUE
+        if len(batch) == most or batch_bytes + size > _MOST_BYTES_OF_EACH:
+            yield batch
+            batch, batch_bytes = [], 0
+        batch.append(value)
+        batch_bytes += size
+    if batch:
+        yield batch
 
 
 def _tune_sqlite(connection: Any, _: Any) -> None:
