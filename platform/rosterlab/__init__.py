@@ -24,6 +24,9 @@ if TYPE_CHECKING:
     from rosterlab.api.results import leaderboard as leaderboard
     from rosterlab.api.results import report as report
     from rosterlab.api.results import runs as runs
+    from rosterlab.api.sharing import delete as delete
+    from rosterlab.api.sharing import pack as pack
+    from rosterlab.api.sharing import unpack as unpack
     from rosterlab.api.single_runs import Replay as Replay
     from rosterlab.api.single_runs import RunLog as RunLog
     from rosterlab.api.single_runs import logs as logs
@@ -48,6 +51,7 @@ _EXPORTS = {
     "api.functions": ["StudyResult", "benchmark", "tune"],
     "api.remote": ["fetch", "submit"],
     "api.results": ["best", "leaderboard", "report", "runs"],
+    "api.sharing": ["delete", "pack", "unpack"],
     "api.single_runs": ["Replay", "RunLog", "logs", "replay"],
     "api.solving": ["Solved", "check", "solve"],
     "api.solver_list": ["solvers"],

@@ -10,7 +10,7 @@ from typing import Annotated
 import typer
 
 import rosterlab
-from rosterlab.cli import comparing, data, results, single_runs, solving, studies
+from rosterlab.cli import comparing, data, results, sharing, single_runs, solving, studies
 from rosterlab.cli.options import WorkspaceOption
 
 app = typer.Typer(
@@ -26,6 +26,7 @@ for command in (
     *(results.leaderboard, results.best, results.runs),
     *(single_runs.logs, single_runs.replay),
     *(comparing.compare, results.report, results.ui),
+    *(sharing.pack, sharing.unpack, sharing.delete),
     *(solving.solve, solving.check, solving.solvers),
 ):
     takes_scenario = command in (studies.run, studies.submit)

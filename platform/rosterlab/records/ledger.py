@@ -18,6 +18,7 @@ from filelock import Timeout
 
 from rosterlab.records.locks import lock
 from rosterlab.storage.parquet import DamagedFileError, read_parquet, write_parquet
+from rosterlab.storage.workspace import Workspace
 
 log = logging.getLogger(__name__)
 
@@ -55,6 +56,8 @@ SCHEMA = pa.schema(
         *ADDED,
     ]
 )
+#: An unpacked study keeps its runs in its own folder, so that they never serve as cached runs.
+UNPACKED, UNPACKED_RUNS = "unpacked", "ledger.parquet"
 _SMALL_BYTES = 2 * 2**20
 _MOST_SMALL_PARTS = 32
 _STALE_DRAFT_SECONDS = 3600
@@ -100,25 +103,51 @@ class Ledger:
                     if time.time() - draft.stat().st_mtime > _STALE_DRAFT_SECONDS:
                         draft.unlink()
 
+    def remove(self, ids: np.ndarray) -> None:
+        """Remove these rows. A part's other rows are written anew before the part goes."""
+        unwanted = np.sort(ids)
+        if not len(unwanted):
+            return
+        with lock(self.folder / ".compacting"):
+            for part in self._parts():
+                try:
+                    goes = is_among(read_parquet(part, ["id"])["id"].to_numpy(), unwanted)
+                    if not goes.any():
+                        continue
+                    if not goes.all():
+                        self.append(read_parquet(part, SCHEMA.names, ADDED).filter(~goes))
+                    part.unlink()
+                except DamagedFileError as error:
+                    self._set_aside(part, error)
+
     def by_id(self, ids: np.ndarray, columns: Sequence[str]) -> pa.Table:
         """Those of these rows that the ledger has, by rising id."""
-        wanted = np.sort(ids)
+        wanted, listed = np.sort(ids), set()
 
         def choose(part: Path) -> np.ndarray:
+            listed.add(part)
             if part not in self._ids:
                 self._ids[part] = read_parquet(part, ["id"])["id"].to_numpy()
             return is_among(self._ids[part], wanted)
 
-        return self._read(choose, columns, check_all=False)
+        rows = self._read(self._parts, choose, columns)
+        if not is_among(wanted, rows["id"].to_numpy()).all():
+            unpacked = self._read(self._unpacked_parts, choose, columns)
+            rows = _distinct(pa.concat_tables([rows, unpacked]))
+        self._ids = {part: ids for part, ids in self._ids.items() if part in listed}
+        return rows
 
     def by_key(self, start: str, columns: Sequence[str]) -> pa.Table:
-        """The runs whose keys start with these characters."""
+        """Read the runs whose keys start so. A run made here hides unpacked runs of its key."""
 
         def choose(part: Path) -> np.ndarray:
             keys = read_parquet(part, ["run_key"])["run_key"]
             return np.asarray(pc.starts_with(keys, start).fill_null(False).to_numpy())
 
-        return self._read(choose, columns, check_all=False)
+        rows = self._read(self._parts, choose, ["run_key", *columns])
+        unpacked = self._read(self._unpacked_parts, choose, ["run_key", *columns])
+        is_hidden = pc.is_in(unpacked["run_key"], rows["run_key"].combine_chunks())
+        return pa.concat_tables([rows, unpacked.filter(pc.invert(is_hidden))])
 
     def by_work(
         self, code_hashes: Collection[str], instance_hashes: Collection[str], columns: Sequence[str]
@@ -131,13 +160,20 @@ class Ledger:
             chosen = pc.and_(pc.is_in(rows[0], codes), pc.is_in(rows[1], instances))
             return np.asarray(chosen.to_numpy())
 
-        return self._read(choose, columns, check_all=True)
+        return self._read(self._parts, choose, columns, check_all=True)
 
-    def _read(self, choose: _Choice, columns: Sequence[str], *, check_all: bool) -> pa.Table:
+    def _read(
+        self,
+        list_parts: Callable[[], list[Path]],
+        choose: _Choice,
+        columns: Sequence[str],
+        *,
+        check_all: bool = False,
+    ) -> pa.Table:
         names = list(dict.fromkeys(["id", *columns]))
         tables, seen = [SCHEMA.empty_table().select(names)], set()
         # Another process may merge parts meanwhile, so the folder is listed until nothing is new.
-        while parts := [part for part in self._parts() if part not in seen]:
+        while parts := [part for part in list_parts() if part not in seen]:
             for part in parts:
                 seen.add(part)
                 try:
@@ -151,11 +187,14 @@ class Ledger:
                         raise
                 except DamagedFileError as error:
                     self._set_aside(part, error)
-        self._ids = {part: ids for part, ids in self._ids.items() if part in seen}
         return _distinct(pa.concat_tables(tables))
 
     def _parts(self) -> list[Path]:
         return sorted(self.folder.glob("[!._]*.parquet"))
+
+    def _unpacked_parts(self) -> list[Path]:
+        studies = Workspace(self.folder.parent).studies
+        return sorted(studies.glob(f"*/revisions/1/{UNPACKED}/{UNPACKED_RUNS}"))
 
     def _set_aside(self, part: Path, error: DamagedFileError) -> None:
         aside = self.folder / "_damaged"

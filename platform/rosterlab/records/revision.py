@@ -14,7 +14,7 @@ import pyarrow.compute as pc
 import pyarrow.json
 from pydantic import BaseModel, ValidationError, model_validator
 
-from rosterlab.records.ledger import Ledger, is_among
+from rosterlab.records.ledger import UNPACKED, Ledger, is_among
 from rosterlab.storage.files import append_lines, whole_lines, write_whole
 from rosterlab.storage.parquet import DamagedFileError, read_parquet, write_parquet
 from rosterlab.storage.workspace import FORMAT_VERSION, check_format
@@ -148,6 +148,8 @@ class Revision:
         # Likewise trials, until `tuning.json` has them.
         self.trial_journal = folder / "trials.jsonl"
         self._listing = folder / LISTING_FILE
+        #: If the revision has come from `unpack`, this folder has its runs, code and instances.
+        self.unpacked = folder / UNPACKED
 
     @cached_property
     def manifest(self) -> Manifest:
@@ -161,6 +163,10 @@ class Revision:
     @property
     def finished(self) -> bool:
         return self._listing.exists()
+
+    @property
+    def is_unpacked(self) -> bool:
+        return self.unpacked.is_dir()
 
     @property
     def runs(self) -> int:

@@ -8,7 +8,7 @@ from pathlib import Path
 from filelock import BaseFileLock
 
 from rosterlab.contract import InputError, suggest
-from rosterlab.records.locks import is_held, take_unless_in_use
+from rosterlab.records.locks import is_held, lock, take_unless_in_use
 from rosterlab.records.revision import MANIFEST, Manifest, Revision
 from rosterlab.storage.files import write_whole
 from rosterlab.storage.workspace import Workspace, check_format, checked_name
@@ -17,12 +17,14 @@ BEST, LEADERBOARD, REPORT, OPTUNA = "best.json", "leaderboard.csv", "report.html
 #: The latest revision's copies of these stand at the top of the study's folder.
 PRODUCTS = (BEST, LEADERBOARD, REPORT, OPTUNA)
 TUNING, PICTURES = "tuning.json", "pictures.json"
+RUNNING, SETTLED = ".running", ".settled"
 
 
 class StudyFolder:
     def __init__(self, workspace: Workspace, name: str) -> None:
         self.name = name
         self.path = workspace.studies / checked_name(name, "a study")
+        self._workspace = workspace
 
     def revisions(self) -> list[Revision]:
         folders = [file.parent for file in self.path.glob(f"revisions/*/{MANIFEST}")]
@@ -35,18 +37,32 @@ class StudyFolder:
     def claim(self) -> Iterator[BaseFileLock]:
         """Be the only process that runs this study."""
         self.path.mkdir(parents=True, exist_ok=True)
-        if (held := take_unless_in_use(self.path / ".running")) is None:
+        if (held := take_unless_in_use(self.path / RUNNING)) is None:
             raise InputError(
                 f"The study {self.name} is already running in this workspace. See "
                 "`rosterlab status`."
             )
         try:
+            (self.path / SETTLED).unlink(missing_ok=True)
+            # A deletion that is under way has not seen this claim, so its end is waited for.
+            with removal_lock(self._workspace):
+                pass
             yield held
         finally:
+            with contextlib.suppress(OSError):
+                (self.path / SETTLED).unlink()
             held.release()
 
+    def settle(self) -> None:
+        """Declare that the revisions now show all runs that the holder of the claim may use."""
+        (self.path / SETTLED).touch()
+
+    def is_starting(self) -> bool:
+        """Tell whether a process may be using runs that the revisions do not show yet."""
+        return not (self.path / SETTLED).exists() and self.is_running()
+
     def is_running(self) -> bool:
-        return is_held(self.path / ".running")
+        return is_held(self.path / RUNNING)
 
     def add_revision(self, manifest: Manifest) -> Revision:
         latest = self.latest()
@@ -61,6 +77,11 @@ class StudyFolder:
         for name in PRODUCTS:
             if (revision.folder / name).exists():
                 write_whole(self.path / name, (revision.folder / name).read_bytes())
+
+
+def removal_lock(workspace: Workspace) -> BaseFileLock:
+    """Return the lock that keeps studies from starting while runs are removed from the ledger."""
+    return lock(workspace.studies / ".removing")
 
 
 def study_names(workspace: Workspace) -> list[str]:

@@ -89,11 +89,11 @@ class LocalCopy:
     """SQLite is unsafe on a shared disk, so its users take turns, each on a local copy."""
 
     def __init__(self, workspace: Workspace, folder: Path) -> None:
-        self._workspace, self._path = workspace, folder / "mlflow.db"
-        self.uri = sqlite_uri(self._path)
+        self._workspace, self.path = workspace, folder / "mlflow.db"
+        self.uri = sqlite_uri(self.path)
         workspace.root.mkdir(parents=True, exist_ok=True)
         self._turn = _lock(workspace)
-        self._shared_stamp = self._local_stamp = _stamp(self._path)
+        self._shared_stamp = self._local_stamp = _stamp(self.path)
 
     @contextmanager
     def borrowed(self, waiting: Callable[[], None] = lambda: None) -> Iterator[None]:
@@ -105,7 +105,7 @@ class LocalCopy:
             waiting()
         try:
             self._fetch()
-            _prepare(self._workspace, self._path)
+            _prepare(self._workspace, self.path)
             try:
                 yield
             finally:
@@ -115,14 +115,14 @@ class LocalCopy:
 
     def put_back(self) -> None:
         """If it has changed. The shared file is replaced whole, so a crash leaves the old one."""
-        stamp, shared = _stamp(self._path), self._workspace.mlflow_database
+        stamp, shared = _stamp(self.path), self._workspace.mlflow_database
         if stamp == self._local_stamp:
             return
         if is_lost(self._turn):
             shared = shared.with_name(f"mlflow-set-aside-{os.getpid()}.db")
             log.warning("Another process has taken the database over. Ours is kept as %s.", shared)
-        snapshot = self._path.with_name("outgoing.db")
-        _back_up(self._path, snapshot)
+        snapshot = self.path.with_name("outgoing.db")
+        _back_up(self.path, snapshot)
         with replacing(shared) as draft:
             shutil.copyfile(snapshot, draft)
             # SQLite would apply an earlier file's log to this one.
@@ -132,7 +132,7 @@ class LocalCopy:
         self._local_stamp, self._shared_stamp = stamp, _stamp(shared)
 
     def _fetch(self) -> None:
-        shared, incoming = self._workspace.mlflow_database, self._path.with_name("incoming.db")
+        shared, incoming = self._workspace.mlflow_database, self.path.with_name("incoming.db")
         # NFS answers from its cache unless the file is opened.
         with suppress(FileNotFoundError):
             shared.open("rb").close()
@@ -142,9 +142,9 @@ class LocalCopy:
             with suppress(FileNotFoundError):
                 shutil.copyfile(f"{shared}{ending}", f"{incoming}{ending}")
         # Into the same file as before, since MLflow keeps its connections open.
-        _back_up(incoming, self._path)
+        _back_up(incoming, self.path)
         incoming.unlink()
-        self._local_stamp, self._shared_stamp = _stamp(self._path), stamp
+        self._local_stamp, self._shared_stamp = _stamp(self.path), stamp
 
 
 def _back_up(source: Path, target: Path) -> None:

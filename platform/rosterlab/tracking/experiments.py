@@ -23,9 +23,7 @@ def open_experiment(
 ) -> Experiment:
     """The latest revision's experiment has the study's name, and an earlier one's `NAME@N`."""
     manifest, lineage = revision.manifest, _lineage(revision)
-    namesakes = client.search_experiments(
-        ViewType.ALL, filter_string=f"tags.`{IDENTITY}` = '{manifest.identity}'"
-    )
+    namesakes = _experiments_of_study(client, revision)
     found = _experiment_of(revision, namesakes)
     if found is None:
         _make_way(client, revision, namesakes)
@@ -50,6 +48,28 @@ def open_experiment(
     for tag in tags.items():
         client.set_experiment_tag(found.experiment_id, *tag)
     return found
+
+
+def find_experiment(client: MlflowClient, revision: Revision) -> Experiment | None:
+    return _experiment_of(revision, _experiments_of_study(client, revision))
+
+
+def delete_experiment(client: MlflowClient, experiment: Experiment) -> None:
+    """Mark it as deleted. MLflow would keep its name taken, so it gets another name first."""
+    ending = f" (deleted {experiment.experiment_id})"
+    is_active = experiment.lifecycle_stage == "active"
+    if not experiment.name.endswith(ending):
+        if not is_active:
+            client.restore_experiment(experiment.experiment_id)
+        client.rename_experiment(experiment.experiment_id, experiment.name + ending)
+    elif not is_active:
+        return
+    client.delete_experiment(experiment.experiment_id)
+
+
+def _experiments_of_study(client: MlflowClient, revision: Revision) -> list[Experiment]:
+    condition = f"tags.`{IDENTITY}` = '{revision.manifest.identity}'"
+    return list(client.search_experiments(ViewType.ALL, filter_string=condition))
 
 
 def _lineage(revision: Revision) -> str:

@@ -36,6 +36,11 @@ _DEFAULTS = {
 _START = "from rosterlab.tracking.copying import main; main()"
 
 
+def client_environment(*, own_store: bool) -> dict[str, str]:
+    """Return the environment for a process that uses MLflow's client."""
+    return _DEFAULTS | mlflow_environment(own_store=own_store) | _SETTINGS
+
+
 class SyncProcess:
     """Starts copying at once. It waits only in `finish`, and to hear that a database is safe."""
 
@@ -67,7 +72,7 @@ class SyncProcess:
             stdin=subprocess.PIPE,
             stdout=subprocess.PIPE,
             stderr=subprocess.DEVNULL,
-            env=_DEFAULTS | mlflow_environment(own_store=is_own or is_copy) | _SETTINGS,
+            env=client_environment(own_store=is_own or is_copy),
             bufsize=0,
             start_new_session=True,
         )

@@ -63,6 +63,7 @@ def run_study(study: Study, workspace: Workspace, options: Options) -> Revision:
         # Reading the ledger sets its damaged parts aside, which the choice of revision must know.
         cached = recall(ledger, study, retry_before=0)
         revision = _open_revision(study, folder, ledger, options, display)
+        folder.settle()
         if before := revision.read_json(RETRY).get("before"):
             cached = recall(ledger, study, retry_before=before)
         revision.clear_journals()
@@ -119,7 +120,9 @@ def _choose_revision(
             display.say(f"The runs of the study {other.name} are not reused: {changes}.")
         return folder.add_revision(manifest)
     reason = None
-    if latest.manifest.fingerprint != manifest.fingerprint or any(
+    if latest.is_unpacked:
+        reason = "The study was unpacked, and runs that were made elsewhere are not reused"
+    elif latest.manifest.fingerprint != manifest.fingerprint or any(
         old.search_key and any(getattr(old, key) != getattr(new, key) for key in TUNING_FACTS)
         for old, new in zip(latest.manifest.entries, manifest.entries, strict=True)
     ):

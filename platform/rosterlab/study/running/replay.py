@@ -191,4 +191,5 @@ def _revision_of(workspace: Workspace, row: Mapping[str, Any]) -> Revision:
                     candidates.append(revision)
     if not candidates:
         raise InputError(f"No study in {workspace.root} has the run {row['run_key']} any more.")
-    return max(candidates, key=lambda revision: revision.manifest.created)
+    # A run that was made here is never repeated with the code of somebody else's archive.
+    return max(candidates, key=lambda r: (not r.is_unpacked, r.manifest.created))

@@ -1,0 +1,1 @@
+"""Packing a study for other people, and unpacking theirs."""
