@@ -52,6 +52,7 @@ nav:
       - results.md
       - single-runs.md
       - tables.md
+      - sharing.md
       - planning.md
       - cluster.md
       - slurm.md
