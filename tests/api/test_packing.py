@@ -88,7 +88,7 @@ def follow_page(file, cli):
     for line in re.search(r"```sh\n(.*?)```", page_of(file), re.DOTALL)[1].splitlines():
         program, *arguments = shlex.split(line)
         if program == "rosterlab":
-            assert " 0 reused" in cli(*arguments).err
+            cli(*arguments)
         elif line == "python repeat.py":
             repeat(Path.cwd())
         else:

@@ -109,8 +109,9 @@ def write_archive(
 def extract_archive(source: Path | IO[bytes], revision: Revision) -> None:
     """Fill an empty revision's folder. All but the record goes into its folder `unpacked`."""
     revision.unpacked.mkdir(parents=True)
+    packed_size = source.stat().st_size if isinstance(source, Path) else source.seek(0, io.SEEK_END)
     with _opened(source) as archive:
-        _check_members(archive.infolist(), shutil.disk_usage(revision.folder).free)
+        _check_members(archive.infolist(), packed_size, shutil.disk_usage(revision.folder).free)
         for name in (MANIFEST, LISTING_FILE, UNPACKED_RUNS):
             if name not in archive.namelist():
                 raise InputError(f"it has no {name}, so it is not from `rosterlab pack`.")
@@ -133,10 +134,9 @@ def _opened(source: Path | IO[bytes]) -> Iterator[zipfile.ZipFile]:
         raise InputError(f"it is not a zip file, or it is damaged ({error}).") from error
 
 
-def _check_members(members: list[zipfile.ZipInfo], free_bytes: int) -> None:
+def _check_members(members: list[zipfile.ZipInfo], packed_size: int, free_bytes: int) -> None:
     """The stated sizes can be trusted, since `zipfile` reads no more than they say."""
     size = sum(member.file_size for member in members)
-    packed_size = sum(member.compress_size for member in members)
     if len(members) > _MOST_MEMBERS:
         raise InputError(f"it has more than the limit of {_MOST_MEMBERS:,} files.")
     if size > _MOST_BYTES:

@@ -1,11 +1,11 @@
 """Adding somebody else's archive to a workspace, without running or trusting anything in it."""
 
-import json
 import os
 import re
 import secrets
 import shutil
 import tempfile
+import time
 import uuid
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
@@ -17,7 +17,7 @@ import pyarrow as pa
 from pydantic import BaseModel
 
 from rosterlab.contract import InputError
-from rosterlab.records.ledger import UNPACKED_RUNS, is_among
+from rosterlab.records.ledger import UNPACKED_RUNS, Ledger, is_among
 from rosterlab.records.revision import (
     FROM_PYTHON,
     LISTING,
@@ -25,6 +25,7 @@ from rosterlab.records.revision import (
     MANIFEST,
     PROGRESS,
     Revision,
+    join,
 )
 from rosterlab.records.study_archive import extract_archive, read_contents, read_runs
 from rosterlab.records.study_folder import StudyFolder
@@ -32,9 +33,11 @@ from rosterlab.storage.files import make_durable
 from rosterlab.storage.parquet import write_parquet
 from rosterlab.storage.workspace import Workspace, checked_name
 from rosterlab.study.results.reporting import write_products
-from rosterlab.tracking.mlflow_runs import incumbent_item, trial_items
+from rosterlab.tracking.mlflow_runs import RUN_COLUMNS, incumbent_item, run_item, trial_items
 
-_DRAFT_NAME = "draft"
+_DRAFT_NAME, _DRAFT_PREFIX = "draft", ".unpacking-"
+_STALE_DRAFT_SECONDS = 86400
+_RUNS_AT_ONCE = 10_000
 
 
 class _Progress(BaseModel, strict=True):
@@ -68,6 +71,7 @@ def unpack_study(file: Path, workspace: Workspace, name: str | None) -> tuple[Re
         with _refusing(file, draft):
             _renumber_runs(draft)
             _rewrite_manifest(draft, folder, workspace)
+            _try_mlflow_runs(draft, Ledger(draft_workspace.ledger))
             # The report is written anew, which both tries the record and drops foreign HTML.
             write_products(draft_workspace, Revision(draft.folder))
         for path in draft.folder.rglob("*"):
@@ -88,7 +92,12 @@ def _draft_workspace(workspace: Workspace) -> Iterator[Workspace]:
     """Make a hidden workspace on the disk of the studies, so that one rename adds the study."""
     missing = [f for f in (workspace.studies, *workspace.studies.parents) if not f.exists()]
     workspace.studies.mkdir(parents=True, exist_ok=True)
-    root = Path(tempfile.mkdtemp(prefix=".unpacking-", dir=workspace.studies))
+    # A process that was killed has left its draft behind.
+    for stale in workspace.studies.glob(f"{_DRAFT_PREFIX}*"):
+        with suppress(OSError):
+            if time.time() - stale.stat().st_mtime > _STALE_DRAFT_SECONDS:
+                shutil.rmtree(stale)
+    root = Path(tempfile.mkdtemp(prefix=_DRAFT_PREFIX, dir=workspace.studies))
     try:
         yield Workspace(root)
     finally:
@@ -123,19 +132,22 @@ def _check_record(draft: Revision) -> None:
     for column, known in (("entry", labels), ("instance", instances)):
         if not set(listing[column].unique().to_pylist()) <= known:
             raise InputError(f"it lists a run of an {column} that the study does not have.")
-    for column in ("run_key", "seed", "status", "seconds", "finished", "params", "budget"):
-        if runs[column].null_count:
-            raise InputError(f"one of its runs has no {column}.")
-    for column in ("params", "budget", "metrics", "versions"):
-        texts = runs[column].drop_null().unique().to_pylist()
-        if not all(isinstance(json.loads(text), dict) for text in texts):
-            raise InputError(f"one of its runs has damaged {column}.")
-    # What MLflow could not take would stall every later `sync`.
+    if listing["run_key"].null_count or runs["run_key"].null_count:
+        raise InputError("one of its runs has no key.")
+    read_contents(draft.unpacked)
+
+
+def _try_mlflow_runs(draft: Revision, ledger: Ledger) -> None:
+    """Build what MLflow is to get, since a record that fails there would stall every `sync`."""
+    manifest = draft.manifest
+    instances = {instance.id: instance for instance in manifest.instances}
+    for batch in join(draft.listing(), ledger, RUN_COLUMNS).to_batches(_RUNS_AT_ONCE):
+        for row in batch.to_pylist():
+            run_item(row, instances[row["instance"]], row["instance"])
     list(trial_items(draft))
     for entry, tuning in _Progress.model_validate(draft.read_json(PROGRESS)).tunings.items():
         incumbent_item(entry, tuning, int(manifest.created))
         int(tuning["trials"])
-    read_contents(draft.unpacked)
 
 
 def _already_there(folder: StudyFolder, draft: Revision) -> Revision | None:
