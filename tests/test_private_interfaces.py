@@ -88,7 +88,7 @@ class TestMlflow:
         assert _all_tables_exist(engine)
 
     def test_the_tables_of_runs(self, toys):
-        """tracking/mlflow_writers.py. tests/cluster/test_tracking.py compares their content."""
+        """tracking/mlflow_writers.py. tests/tracking/test_tracking.py compares their content."""
         client = mlflow.MlflowClient(uri := workspace_uri(toys))
         assert DatabaseWriter(client, client.get_experiment("0"), uri).knows_schema()
 

@@ -62,8 +62,8 @@ _SMALL_BYTES = 2 * 2**20
 _MOST_SMALL_PARTS = 32
 _STALE_DRAFT_SECONDS = 3600
 
-#: Picks rows of a part by some of its columns.
-_Choice = Callable[[Path], np.ndarray]
+#: A function that reads some columns of a part, and returns a mask of the rows that it wants.
+_RowFilter = Callable[[Path], np.ndarray]
 
 
 class Ledger:
@@ -77,7 +77,7 @@ class Ledger:
         write_parquet(self.folder / name, table)
 
     def compact(self, *, above: int = _MOST_SMALL_PARTS) -> None:
-        """Merge the small parts, if there are more than so many and nobody else is merging.
+        """Merge the small parts, if there are more than `above` and nobody else is merging.
 
         The merged part is written before the others go. A crash in between leaves rows twice,
         which readers and the next merge drop.
@@ -121,7 +121,7 @@ class Ledger:
                     self._set_aside(part, error)
 
     def by_id(self, ids: np.ndarray, columns: Sequence[str]) -> pa.Table:
-        """Those of these rows that the ledger has, by rising id."""
+        """Read the rows with these ids, sorted by id. An id that the ledger lacks is left out."""
         wanted, listed = np.sort(ids), set()
 
         def choose(part: Path) -> np.ndarray:
@@ -152,7 +152,7 @@ class Ledger:
     def by_work(
         self, code_hashes: Collection[str], instance_hashes: Collection[str], columns: Sequence[str]
     ) -> pa.Table:
-        """The runs of these solvers on these instances, from parts that are sound throughout."""
+        """Read the runs of these solvers on these instances, and check their parts for damage."""
         codes, instances = pa.array(list(code_hashes)), pa.array(list(instance_hashes))
 
         def choose(part: Path) -> np.ndarray:
@@ -165,7 +165,7 @@ class Ledger:
     def _read(
         self,
         list_parts: Callable[[], list[Path]],
-        choose: _Choice,
+        choose: _RowFilter,
         columns: Sequence[str],
         *,
         check_all: bool = False,
@@ -211,7 +211,7 @@ class Ledger:
 
 @lru_cache(maxsize=1024)
 def cpu_in(versions: str | None) -> str | None:
-    """The processor's model, from a run's column `versions`. The first release recorded none."""
+    """Read the processor's model from a run's `versions`. The first release recorded none."""
     return json.loads(versions or "{}").get("cpu")
 
 

@@ -16,7 +16,7 @@ from filelock import BaseFileLock, FileLock, SoftFileLease, Timeout
 from rosterlab.storage.disks import is_shared
 
 _HEARTBEAT_SECONDS, _LEASE_SECONDS = 2.0, 60.0
-# By then a holder is gone, however far the machines' clocks are apart.
+# After this long a holder is gone, however far the machines' clocks are apart.
 _ABANDONED_SECONDS = 3600.0
 
 
@@ -65,7 +65,7 @@ def lock(path: Path, timeout: float = -1) -> BaseFileLock:
 
 
 def take_unless_in_use(path: Path) -> BaseFileLock | None:
-    """The lock, acquired; or None if its holder is alive. A dead machine's lease is waited out."""
+    """Acquire the lock, or return None if its holder is alive. A dead lease is waited out."""
     # `is_held` holds a lock for an instant, hence the wait.
     wanted, touched = lock(path, timeout=0.5), _touched(path)
     while True:
@@ -88,7 +88,7 @@ def is_held(path: Path) -> bool:
 
 
 def is_lost(held: BaseFileLock) -> bool:
-    """Whether another process took this lease over while its holder stood still."""
+    """Tell whether another process took this lease over while its holder stood still."""
     return isinstance(held, SoftFileLease) and held.compromise is not None
 
 

@@ -39,17 +39,17 @@ class EntryFacts(BaseModel):
     verified: bool = True
     deterministic: bool = False
     cost_is_time: bool = False
-    #: Tell whether a later revision can go on from this entry's checkpoint, and how far.
+    #: These keys tell whether a later revision can go on from this entry's checkpoint.
     search_key: str | None = None
     budget_key: str | None = None
-    #: None if the tuning follows the cluster.
+    #: The width is None if the tuning follows the cluster.
     width: int | None = None
     #: What the code hash stands for: the digests of files, and the versions of packages.
     files: dict[str, str] = {}
     packages: dict[str, str] = {}
 
 
-#: Of an entry. The first release lacked them, so they are compared apart from the fingerprint.
+#: The first release lacked these facts of an entry, so the fingerprint leaves them out.
 TUNING_FACTS = {"search_key", "budget_key", "width"}
 #: These only spell out the code hash, so the fingerprint needs neither.
 CODE_FACTS = {"files", "packages"}
@@ -79,14 +79,14 @@ class Manifest(BaseModel):
     format: int = FORMAT_VERSION
     name: str
     family: str
-    #: The same for all revisions of a study, and different for another study of the same name.
+    #: All revisions of a study share this, and another study of the same name has another.
     identity: str = ""
     fingerprint: str
     created: float
     #: The study's seed, which earlier releases did not record, and the number of benchmark seeds.
     seed: int | None = None
     seeds: int
-    #: At most; but without the runs of a search that only a time limits.
+    #: This is an upper bound, but it leaves out the runs of a search that only a time limits.
     planned_runs: int
     goal: str = "quality"
     par: float = 10
@@ -106,7 +106,7 @@ class Manifest(BaseModel):
 
     @model_validator(mode="after")
     def _fill_in_version_1(self) -> Self:
-        """That format left it to the family and the source to say what kind its entries were."""
+        """Infer the kind of each entry, which format version 1 did not record."""
         if self.format == 1 and self.family == "external":
             for entry in self.entries:
                 entry.noun = "function" if self.is_from_python else "executable"
@@ -145,7 +145,7 @@ class Revision:
         self.number = int(folder.name)
         # Runs are listed in the journal as they finish, and in the Parquet file once all have.
         self.journal = folder / "runs.jsonl"
-        # Likewise trials, until `tuning.json` has them.
+        # Trials are listed in this journal until `tuning.json` has them.
         self.trial_journal = folder / "trials.jsonl"
         self._listing = folder / LISTING_FILE
         #: If the revision has come from `unpack`, this folder has its runs, code and instances.
@@ -170,11 +170,11 @@ class Revision:
 
     @property
     def runs(self) -> int:
-        """How many it has, or is expected to have in the end."""
+        """The number of runs that the revision has, or is expected to have in the end."""
         return int(self.read_json(PROGRESS).get("runs", self.manifest.planned_runs))
 
     def read_json(self, name: str) -> dict[str, Any]:
-        """The file's content, or nothing if there is no such file."""
+        """Read one of the revision's JSON files. A file that is missing counts as empty."""
         try:
             return dict(json.loads((self.folder / name).read_bytes()))
         except FileNotFoundError:
@@ -186,20 +186,20 @@ class Revision:
         write_whole(self.folder / name, json.dumps(content, indent=2, ensure_ascii=False) + "\n")
 
     def lineage(self) -> list[str]:
-        """A mark of its own, and one for each time that it was worked on.
+        """List a mark for the revision itself, and one for each time that it was worked on.
 
         Copies of a workspace have the same marks up to where they parted.
         """
-        own = f"{self.manifest.fingerprint} {self.manifest.created}"
+        origin = f"{self.manifest.fingerprint} {self.manifest.created}"
         later = map(json.loads, whole_lines(self.folder / LINEAGE).splitlines())
-        return [hashlib.sha256(own.encode()).hexdigest()[:8], *later]
+        return [hashlib.sha256(origin.encode()).hexdigest()[:8], *later]
 
     def extend_lineage(self) -> None:
         marks = [*self.lineage()[1:], secrets.token_hex(4)]
         write_whole(self.folder / LINEAGE, "".join(f"{json.dumps(mark)}\n" for mark in marks))
 
     def list_runs(self, runs: Sequence[Listed]) -> None:
-        """Add runs that are in the ledger already."""
+        """Add runs to the journal. They must be in the ledger already."""
         append_lines(self.journal, [run._asdict() for run in runs])
 
     def list_trials(self, entry: str, trials: Sequence[dict[str, Any]]) -> None:
@@ -211,7 +211,7 @@ class Revision:
         self.trial_journal.unlink(missing_ok=True)
 
     def read_journal(self, offset: int = 0, most: int = -1) -> tuple[pa.Table, int]:
-        """The whole lines among so many bytes from an offset, and the offset after them."""
+        """Read the whole lines within `most` bytes of an offset, and return the next offset."""
         data = whole_lines(self.journal, offset, most)
         if not data:
             return LISTING.empty_table(), offset
@@ -227,7 +227,7 @@ class Revision:
         self.clear_journals()
 
     def listing(self) -> pa.Table:
-        """The runs so far, in an order that does not depend on when they finished."""
+        """List the runs so far, in an order that does not depend on when they finished."""
         unfinished = None if self.finished else self.read_journal()[0]
         if unfinished is None or self.finished:
             return read_parquet(self._listing, LISTING.names)
@@ -241,7 +241,7 @@ class Revision:
 
 
 def join(listing: pa.Table, ledger: Ledger, columns: Sequence[str]) -> pa.Table:
-    """The listed runs with these columns of the ledger. Runs that it has lost are left out."""
+    """Add these columns of the ledger to a listing, and leave out the runs that it has lost."""
     ids = listing["id"].to_numpy()
     rows = ledger.by_id(ids, columns)
     present = rows["id"].to_numpy()

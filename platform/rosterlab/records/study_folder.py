@@ -35,7 +35,7 @@ class StudyFolder:
 
     @contextlib.contextmanager
     def claim(self) -> Iterator[BaseFileLock]:
-        """Be the only process that runs this study."""
+        """Become the only process that works on this study, or raise an `InputError`."""
         self.path.mkdir(parents=True, exist_ok=True)
         if (held := take_unless_in_use(self.path / RUNNING)) is None:
             raise InputError(
@@ -90,7 +90,7 @@ def study_names(workspace: Workspace) -> list[str]:
 
 
 def open_revision(workspace: Workspace, reference: str) -> Revision:
-    """`NAME` is a study's latest revision, and `NAME@1` its first."""
+    """Open a study's latest revision by `NAME`, or an earlier one by `NAME@1`."""
     name, _, number = reference.partition("@")
     names = study_names(workspace)
     if name not in names:
@@ -105,7 +105,7 @@ def open_revision(workspace: Workspace, reference: str) -> Revision:
 
 
 def reference_to(revision: Revision) -> str:
-    """What `open_revision` takes to find this revision."""
+    """Return the reference by which `open_revision` finds this revision."""
     following = Path(revision.folder.with_name(str(revision.number + 1)), MANIFEST)
     name = revision.folder.parents[1].name
     return f"{name}@{revision.number}" if following.exists() else name

@@ -15,14 +15,14 @@ _PAUSES = (0.2, 0.5, 1, 2, 4, 8, 15, 25, 25, 25, 25)
 _STATUS = re.compile(r"too many (\d{3}) error|error code (\d{3})")
 
 
-def patient(client: MlflowClient, still_at_it: Callable[[], None]) -> MlflowClient:
-    """The client, with each call repeated while that is safe and may help."""
-    return cast(MlflowClient, _Patient(client, still_at_it))
+def with_retries(client: MlflowClient, report_progress: Callable[[], None]) -> MlflowClient:
+    """Wrap the client so that it repeats a failed call while that is safe and may help."""
+    return cast(MlflowClient, _RetryingClient(client, report_progress))
 
 
-class _Patient:
-    def __init__(self, client: MlflowClient, still_at_it: Callable[[], None]) -> None:
-        self._client, self._still_at_it = client, still_at_it
+class _RetryingClient:
+    def __init__(self, client: MlflowClient, report_progress: Callable[[], None]) -> None:
+        self._client, self._report_progress = client, report_progress
 
     def __getattr__(self, name: str) -> Callable[..., Any]:
         return partial(self._call, name)
@@ -34,18 +34,18 @@ class _Patient:
                 return call()
             except (MlflowException, OSError) as error:
                 status = _status(error)
-                # After any other error the server may have created it, so the copier looks first.
+                # After any other error the server may have created it, so the caller must look.
                 if status != 429 and (name.startswith("create") or status not in (502, 503, 504)):
                     raise
                 if status == 429:
-                    self._still_at_it()
+                    self._report_progress()
             time.sleep(pause * random.uniform(0.8, 1.2))
         return call()
 
 
 def _status(error: Exception) -> int | None:
-    if found := _STATUS.search(str(error)):
-        return int(found[1] or found[2])
+    if match := _STATUS.search(str(error)):
+        return int(match[1] or match[2])
     if isinstance(error, MlflowException):
         return int(error.get_http_status_code())
     return getattr(getattr(error, "response", None), "status_code", None)

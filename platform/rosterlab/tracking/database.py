@@ -41,7 +41,7 @@ def _prepare(workspace: Workspace, path: Path) -> None:
 
 
 def create_file(path: Path, workspace: Workspace) -> None:
-    """It is built aside, since half of one is useless. If another is made first, that one stays."""
+    """Create a database under a hidden name and rename it, unless another process was first."""
     from mlflow.store.tracking.sqlalchemy_store import SqlAlchemyStore
 
     path.parent.mkdir(parents=True, exist_ok=True)
@@ -56,17 +56,21 @@ def create_file(path: Path, workspace: Workspace) -> None:
 
 
 def _follow_move(workspace: Workspace, path: Path) -> None:
-    """MLflow stores the full path of each run's artifacts, which a moved workspace outdates."""
-    ours, here = set(), workspace.mlflow_artifacts.as_uri()
+    """Update the artifacts' absolute paths, which are out of date once the workspace has moved."""
+    identities, here = set(), workspace.mlflow_artifacts.as_uri()
     for name in study_names(workspace):
         with suppress(InputError):
-            ours |= {r.manifest.identity for r in StudyFolder(workspace, name).revisions()[-1:]}
+            identities |= {
+                r.manifest.identity for r in StudyFolder(workspace, name).revisions()[-1:]
+            }
     query = (
         "SELECT artifact_location, value FROM experiments JOIN experiment_tags "
         "USING (experiment_id) WHERE key = ?"
     )
     with closing(sqlite3.connect(path)) as database:
-        places = {place for place, study in database.execute(query, [IDENTITY]) if study in ours}
+        places = {
+            place for place, study in database.execute(query, [IDENTITY]) if study in identities
+        }
     for place in places - {here}:
         move_artifacts(sqlite_uri(path), place, here)
 
@@ -86,7 +90,7 @@ def move_artifacts(uri: str, old: str, new: str, experiment: str | None = None) 
 
 
 class LocalCopy:
-    """SQLite is unsafe on a shared disk, so its users take turns, each on a local copy."""
+    """A local copy of the database. SQLite is unsafe on a shared disk, so its users take turns."""
 
     def __init__(self, workspace: Workspace, folder: Path) -> None:
         self._workspace, self.path = workspace, folder / "mlflow.db"
@@ -97,7 +101,7 @@ class LocalCopy:
 
     @contextmanager
     def borrowed(self, waiting: Callable[[], None] = lambda: None) -> Iterator[None]:
-        """`waiting` is called each second while it is another's turn."""
+        """Take a turn at the database. `waiting` is called each second while another has it."""
         while not self._turn.is_locked:
             with suppress(Timeout):
                 self._turn.acquire(timeout=1)
@@ -114,7 +118,7 @@ class LocalCopy:
             self._turn.release()
 
     def put_back(self) -> None:
-        """If it has changed. The shared file is replaced whole, so a crash leaves the old one."""
+        """Replace the shared file if the copy has changed. A crash leaves the old file whole."""
         stamp, shared = _stamp(self.path), self._workspace.mlflow_database
         if stamp == self._local_stamp:
             return
@@ -153,10 +157,10 @@ def _back_up(source: Path, target: Path) -> None:
 
 
 def _stamp(database: Path) -> list[tuple[int, int, int]]:
-    """It changes with the content."""
+    """Return file facts that change whenever the database's content does."""
     stamps = []
     for path in (database, Path(f"{database}-wal")):
         with suppress(FileNotFoundError):
-            if (found := path.stat()).st_size:
-                stamps.append((found.st_ino, found.st_size, found.st_mtime_ns))
+            if (facts := path.stat()).st_size:
+                stamps.append((facts.st_ino, facts.st_size, facts.st_mtime_ns))
     return stamps

@@ -164,7 +164,7 @@ def _delete_elsewhere(workspace: Workspace, revisions: Sequence[Revision], uri: 
 def main() -> None:
     from mlflow import MlflowClient
 
-    from rosterlab.tracking.backoff import patient
+    from rosterlab.tracking.backoff import with_retries
     from rosterlab.tracking.experiments import delete_experiment, find_experiment
     from rosterlab.tracking.schema import check_schema
 
@@ -172,7 +172,7 @@ def main() -> None:
     uri = with_driver(orders["uri"])
     if is_database(uri):
         check_schema(uri)
-    client = patient(MlflowClient(uri), lambda: None)
+    client = with_retries(MlflowClient(uri), lambda: None)
     for folder in orders["revisions"]:
         if experiment := find_experiment(client, Revision(Path(folder))):
             # A database keeps the report in the workspace, whose disk is to be freed.

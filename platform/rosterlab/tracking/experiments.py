@@ -15,39 +15,39 @@ _LONGEST_LINEAGE = 500
 
 
 class DeletedError(Exception):
-    """The user has deleted the experiment. Carries its name."""
+    """The user has deleted the experiment. The message is its name."""
 
 
 def open_experiment(
     client: MlflowClient, revision: Revision, artifacts: str | None, *, restore: bool
 ) -> Experiment:
-    """The latest revision's experiment has the study's name, and an earlier one's `NAME@N`."""
+    """Find or create a revision's experiment. That of an earlier revision is called `NAME@N`."""
     manifest, lineage = revision.manifest, _lineage(revision)
-    namesakes = _experiments_of_study(client, revision)
-    found = _experiment_of(revision, namesakes)
-    if found is None:
-        _make_way(client, revision, namesakes)
+    study_experiments = _experiments_of_study(client, revision)
+    experiment = _experiment_of(revision, study_experiments)
+    if experiment is None:
+        _rename_earlier_revisions(client, revision, study_experiments)
         tags = {
             IDENTITY: manifest.identity,
             _REVISION: str(revision.number),
             _LINEAGE: lineage,
             "mlflow.experimentKind": "custom_model_development",
         }
-        name = _free(client, reference_to(revision), revision)
-        found = client.get_experiment(client.create_experiment(name, artifacts, tags))
-    elif found.lifecycle_stage != "active":
+        name = _free_name(client, reference_to(revision), revision)
+        experiment = client.get_experiment(client.create_experiment(name, artifacts, tags))
+    elif experiment.lifecycle_stage != "active":
         if not restore:
-            raise DeletedError(found.name)
-        client.restore_experiment(found.experiment_id)
+            raise DeletedError(experiment.name)
+        client.restore_experiment(experiment.experiment_id)
 
     entries = [safe_key(entry.label) for entry in manifest.entries]
     tuned = dict.fromkeys(safe_key(name) for e in manifest.entries if e.tuned for name in e.params)
-    tags = missing_views(found.tags, entries, list(tuned))
-    if len(lineage) > len(found.tags.get(_LINEAGE, "")):
+    tags = missing_views(experiment.tags, entries, list(tuned))
+    if len(lineage) > len(experiment.tags.get(_LINEAGE, "")):
         tags[_LINEAGE] = lineage
     for tag in tags.items():
-        client.set_experiment_tag(found.experiment_id, *tag)
-    return found
+        client.set_experiment_tag(experiment.experiment_id, *tag)
+    return experiment
 
 
 def find_experiment(client: MlflowClient, revision: Revision) -> Experiment | None:
@@ -76,37 +76,37 @@ def _lineage(revision: Revision) -> str:
     return " ".join(revision.lineage()[:_LONGEST_LINEAGE])
 
 
-def _experiment_of(revision: Revision, namesakes: list[Experiment]) -> Experiment | None:
-    """Two copies of a workspace share one, until they have gone different ways."""
-    ours = _lineage(revision)
-    related = [
-        experiment
-        for experiment in namesakes
-        for theirs in [experiment.tags.get(_LINEAGE, "")]
-        if experiment.tags.get(_REVISION) == str(revision.number)
-        and (ours.startswith(theirs) or theirs.startswith(ours))
-    ]
+def _experiment_of(revision: Revision, study_experiments: list[Experiment]) -> Experiment | None:
+    """Pick the revision's experiment, which copies of a workspace share until they diverge."""
+    lineage, related = _lineage(revision), []
+    for experiment in study_experiments:
+        stored = experiment.tags.get(_LINEAGE, "")
+        is_related = lineage.startswith(stored) or stored.startswith(lineage)
+        if is_related and experiment.tags.get(_REVISION) == str(revision.number):
+            related.append(experiment)
     return max(related, key=lambda e: len(e.tags.get(_LINEAGE, "")), default=None)
 
 
-def _make_way(client: MlflowClient, revision: Revision, namesakes: list[Experiment]) -> None:
+def _rename_earlier_revisions(
+    client: MlflowClient, revision: Revision, study_experiments: list[Experiment]
+) -> None:
     for number in range(1, revision.number):
         earlier = Revision(revision.folder.with_name(str(number)))
-        experiment = _experiment_of(earlier, namesakes) if earlier.folder.exists() else None
+        experiment = _experiment_of(earlier, study_experiments) if earlier.folder.exists() else None
         if experiment is None or "@" in experiment.name:
             continue
         # MLflow renames no deleted experiment, and keeps its name taken.
         deleted = experiment.lifecycle_stage != "active"
         if deleted:
             client.restore_experiment(experiment.experiment_id)
-        name = _free(client, f"{revision.manifest.name}@{number}", earlier)
+        name = _free_name(client, f"{revision.manifest.name}@{number}", earlier)
         client.rename_experiment(experiment.experiment_id, name)
         if deleted:
             client.delete_experiment(experiment.experiment_id)
 
 
-def _free(client: MlflowClient, name: str, revision: Revision) -> str:
-    """Somebody else may have taken the name, or another copy of this workspace."""
+def _free_name(client: MlflowClient, name: str, revision: Revision) -> str:
+    """Choose an unused name, since another user or another copy of the workspace may have it."""
     names = [name, f"{name} ({revision.manifest.identity[:8]})"]
     free = (name for name in names if client.get_experiment_by_name(name) is None)
     return next(free, f"{name} ({revision.lineage()[-1]})")

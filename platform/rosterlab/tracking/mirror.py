@@ -23,17 +23,17 @@ from rosterlab.tracking.stores import is_database, shown, workspace_uri
 
 log = logging.getLogger(__name__)
 
-#: How long the end of a study waits for a store that makes no progress.
+#: The end of a study waits this many seconds for a store that makes no progress.
 _PATIENCE = 40.0
 _FIRST_ANSWER = 20.0
-# A request that is repeated blindly could create a run twice, so the copier does its own retrying.
+# A request that is repeated blindly could create a run twice, so `backoff` does the retrying.
 _SETTINGS = {"MLFLOW_HTTP_REQUEST_MAX_RETRIES": "0"}
 _DEFAULTS = {
     "MLFLOW_HTTP_REQUEST_TIMEOUT": "15",
     "PGCONNECT_TIMEOUT": "10",
     "MLFLOW_SUPPRESS_PRINTING_URL_TO_STDOUT": "true",
 }
-_START = "from rosterlab.tracking.copying import main; main()"
+_START = "from rosterlab.tracking.sync_loop import main; main()"
 
 
 def client_environment(*, own_store: bool) -> dict[str, str]:
@@ -42,7 +42,10 @@ def client_environment(*, own_store: bool) -> dict[str, str]:
 
 
 class SyncProcess:
-    """Starts copying at once. It waits only in `finish`, and to hear that a database is safe."""
+    """A process that starts at once to copy a revision into MLflow.
+
+    The caller waits for it only in `finish`, and to hear that a foreign database is safe to use.
+    """
 
     def __init__(
         self,
@@ -59,11 +62,11 @@ class SyncProcess:
         self.done = self.deleted = False
         self._study = reference_to(revision)
         self._error = "it does not answer"
-        self._uri, self._heard = uri, time.monotonic()
+        self._uri, self._last_heard = uri, time.monotonic()
         self._answered, self._refused = threading.Event(), False
-        self._is_others = is_database(uri) and uri != workspace_uri(workspace)
-        is_own = uri == workspace_uri(workspace)
-        shared = is_own and is_shared(workspace.root)
+        self._is_foreign_database = is_database(uri) and uri != workspace_uri(workspace)
+        is_workspace_store = uri == workspace_uri(workspace)
+        shared = is_workspace_store and is_shared(workspace.root)
         self._scratch = (
             tempfile.mkdtemp(prefix="rosterlab-", dir=private_disk()) if shared else None
         )
@@ -72,7 +75,7 @@ class SyncProcess:
             stdin=subprocess.PIPE,
             stdout=subprocess.PIPE,
             stderr=subprocess.DEVNULL,
-            env=client_environment(own_store=is_own or is_copy),
+            env=client_environment(own_store=is_workspace_store or is_copy),
             bufsize=0,
             start_new_session=True,
         )
@@ -83,7 +86,7 @@ class SyncProcess:
         self._listener.start()
 
     def __enter__(self) -> Self:
-        if self._is_others and self._answered.wait(_FIRST_ANSWER) and self._refused:
+        if self._is_foreign_database and self._answered.wait(_FIRST_ANSWER) and self._refused:
             self.__exit__()
             raise InputError(self._error)
         return self
@@ -96,10 +99,10 @@ class SyncProcess:
             shutil.rmtree(self._scratch, ignore_errors=True)
 
     def finish(self, waiting: Callable[[int], None] = lambda copied: None) -> bool:
-        """Wait for as long as the copying gets on. Returns whether MLflow has everything."""
+        """Wait for as long as the copy makes progress, and return whether MLflow has it all."""
         self._tell("finish")
-        self._heard = time.monotonic()
-        while self._listener.is_alive() and time.monotonic() - self._heard < _PATIENCE:
+        self._last_heard = time.monotonic()
+        while self._listener.is_alive() and time.monotonic() - self._last_heard < _PATIENCE:
             self._listener.join(0.2)
             waiting(self.copied)
         if self.deleted:
@@ -141,4 +144,4 @@ class SyncProcess:
                 self._refused = news.get("refused", False)
                 self._answered.set()
                 if "error" not in news:
-                    self._heard = time.monotonic()
+                    self._last_heard = time.monotonic()

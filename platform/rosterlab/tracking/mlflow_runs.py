@@ -14,13 +14,13 @@ from rosterlab.records.ledger import cpu_in
 from rosterlab.records.revision import BENCHMARK, InstanceFacts, Revision
 from rosterlab.records.study_folder import TUNING
 
-#: The ledger's columns that `run_item` needs.
+#: The ledger's columns that `solver_run` needs.
 RUN_COLUMNS = (
     *("solver", "params", "seed", "budget", "status", "objective", "feasible", "bound", "seconds"),
     *("prepare_seconds", "iterations", "trace_iterations", "trace_objective", "error", "host"),
     *("versions", "finished", "metrics"),
 )
-#: For each kind of item, the tag that tells it from the others of its experiment.
+#: For each kind of MLflow run, the tag that identifies it within its experiment.
 KEY_TAGS = {
     "run": "run_key",
     "trial": "trial_key",
@@ -52,7 +52,7 @@ class MlflowRun:
 
 
 def safe_key(name: str) -> str:
-    """A name that MLflow accepts for a metric or a parameter, and different for different names."""
+    """Escape the characters that MLflow refuses in the name of a metric or a parameter."""
     return re.sub(r"[^\w. -]|^\.|\.(?=\.)", lambda odd: f"_{ord(odd[0]):x}_", name)[:_LONGEST_NAME]
 
 
@@ -95,16 +95,17 @@ def _texts(values: Mapping[str, Any]) -> dict[str, str]:
 
 
 def short_names(instances: Sequence[str]) -> dict[str, str]:
-    """Each without what all begin with, since MLflow's tables cut a run's name off at its end."""
+    """Drop the instances' common prefix, since MLflow's tables cut long names off at the end."""
     start = os.path.commonprefix([name[:-1] for name in instances])  # noqa: RUF071
     folder = len(start[: start.rfind("/") + 1])
     if max(map(len, instances)) - folder <= _SHORT_NAME or len(instances) == 1:
         return {name: name[folder:] for name in instances}
     cut = max(len(start.rstrip("0123456789")), folder)
-    return {name: "…" * (cut > folder) + name[cut:] for name in instances}
+    ellipsis = "…" if cut > folder else ""
+    return {name: ellipsis + name[cut:] for name in instances}
 
 
-def run_item(row: Mapping[str, Any], instance: InstanceFacts, short_name: str) -> MlflowRun:
+def solver_run(row: Mapping[str, Any], instance: InstanceFacts, short_name: str) -> MlflowRun:
     objective, best = row["objective"], instance.best_known
     reported = as_metrics(loads(row["metrics"] or "{}"))
     keys = metric_keys(reported)
@@ -135,25 +136,25 @@ def run_item(row: Mapping[str, Any], instance: InstanceFacts, short_name: str) -
         "seed": row["seed"],
         "budget": row["budget"],
     }
-    own = {f"solver.{k}" if k in facts else k: v for k, v in loads(row["params"]).items()}
+    params = {f"solver.{k}" if k in facts else k: v for k, v in loads(row["params"]).items()}
     return MlflowRun(
         name=name[:_LONGEST_NAME],
         start=end - int(1000 * row["seconds"]),
         end=end,
         tags=_texts({"kind": "run", **tags}),
-        params=_texts(facts | own),
+        params=_texts(facts | params),
         metrics=metrics,
         status={"ok": "FINISHED", "timeout": "KILLED"}.get(row["status"], "FAILED"),
     )
 
 
-def trial_items(revision: Revision) -> Iterator[MlflowRun]:
+def trial_runs(revision: Revision) -> Iterator[MlflowRun]:
     for entry, tuning in revision.read_json(TUNING).items():
         for trial in tuning["trials"]:
-            yield trial_item(trial | {"entry": entry, "finished": tuning["finished"]})
+            yield trial_run(trial | {"entry": entry, "finished": tuning["finished"]})
 
 
-def trial_item(trial: Mapping[str, Any]) -> MlflowRun:
+def trial_run(trial: Mapping[str, Any]) -> MlflowRun:
     entry, number, when = trial["entry"], trial["number"], int(trial["finished"] * 1000)
     tags = {"kind": "trial", "trial_key": f"{entry}/{number}", "entry": entry, "trial": number}
     return MlflowRun(
@@ -166,8 +167,8 @@ def trial_item(trial: Mapping[str, Any]) -> MlflowRun:
     )
 
 
-def incumbent_item(entry: str, tuning: Mapping[str, Any], when: int) -> MlflowRun:
-    """It changes as tuning goes on, and MLflow's parameters cannot, so its values are tags."""
+def incumbent_run(entry: str, tuning: Mapping[str, Any], when: int) -> MlflowRun:
+    """Describe an incumbent. Its values are tags, since MLflow's parameters cannot change."""
     tags = {"kind": "incumbent", "incumbent_key": f"incumbent of {entry}", "entry": entry}
     tags |= {name: tuning[name] for name in ("trial", "trials", "confirmed", "ended_by")}
     tags |= {"incumbent": dumps(tuning["incumbent"], ensure_ascii=False)}
@@ -184,7 +185,7 @@ def incumbent_item(entry: str, tuning: Mapping[str, Any], when: int) -> MlflowRu
     )
 
 
-def study_item(
+def study_run(
     revision: Revision, best: Mapping[str, Any], board: list[dict[str, str]], now: int
 ) -> MlflowRun:
     manifest = revision.manifest

@@ -1,4 +1,4 @@
-"""Two ways to put items into an MLflow experiment, each item exactly once."""
+"""Two ways to put runs into an MLflow experiment, each run exactly once."""
 
 import hashlib
 import json
@@ -19,18 +19,18 @@ _MOST_BYTES_OF_EACH, _BYTES_AROUND_A_VALUE = 400_000, 150
 
 
 class ClientWriter:
-    """Through MLflow's client: three calls an item, to any kind of store."""
+    """Writes to any kind of store through MLflow's client, with three calls for each run."""
 
     batch_size = 20
 
     def __init__(self, client: MlflowClient, experiment: Experiment) -> None:
         self.client, self.experiment = client, experiment
-        #: MLflow's ids of the items that are there, whole, by key.
+        #: By their keys, MLflow's ids of the runs that have been copied completely.
         self.present: dict[str, str] = {}
-        self._begun: dict[str, str] = {}
+        self._unfinished: dict[str, str] = {}
 
-    def look(self, still_at_it: Callable[[], None]) -> None:
-        """Find out what is there, of which the user may have deleted some."""
+    def find_present(self, report_progress: Callable[[], None]) -> None:
+        """Find the experiment's runs. Those that the user has deleted count as present."""
         token = None
         while True:
             page = self.client.search_runs(
@@ -42,42 +42,44 @@ class ClientWriter:
             for run in page:
                 key = run.data.tags.get(KEY_TAGS.get(run.data.tags.get("kind", ""), ""))
                 if key:
-                    whole = run.info.status != "RUNNING" or run.info.lifecycle_stage != "active"
-                    (self.present if whole else self._begun)[key] = run.info.run_id
+                    is_complete = (
+                        run.info.status != "RUNNING" or run.info.lifecycle_stage != "active"
+                    )
+                    (self.present if is_complete else self._unfinished)[key] = run.info.run_id
             token = page.token
-            still_at_it()
+            report_progress()
             if not token:
                 return
 
-    def write(self, items: Sequence[MlflowRun]) -> None:
-        for item in items:
-            # An item whose copy was cut short is completed: logging the same again does no harm.
-            run_id = self._begun.pop(item.key, None) or self._create(item)
-            params = [Param(name, value) for name, value in item.params.items()]
-            metrics = [Metric(name, value, item.end, step) for name, value, step in item.metrics]
+    def write(self, runs: Sequence[MlflowRun]) -> None:
+        for run in runs:
+            # A run whose copy was cut short is completed: logging the same again does no harm.
+            run_id = self._unfinished.pop(run.key, None) or self._create(run)
+            params = [Param(name, value) for name, value in run.params.items()]
+            metrics = [Metric(name, value, run.end, step) for name, value, step in run.metrics]
             for metric_batch, param_batch in zip_longest(
                 _batches(metrics, _MOST_METRICS_A_CALL),
                 _batches(params, _MOST_PARAMS_A_CALL),
                 fillvalue=(),
             ):
                 self.client.log_batch(run_id, metric_batch, param_batch)
-            self.client.set_terminated(run_id, item.status, item.end)
-            self.present[item.key] = run_id
+            self.client.set_terminated(run_id, run.status, run.end)
+            self.present[run.key] = run_id
 
-    def revise(self, items: Sequence[MlflowRun]) -> None:
-        """Give items that are there later values of their metrics."""
-        for item in items:
-            metrics = [Metric(name, value, item.end, step) for name, value, step in item.metrics]
-            self.amend(item, metrics, [])
+    def revise(self, runs: Sequence[MlflowRun]) -> None:
+        """Update the metrics of runs that have been copied already."""
+        for run in runs:
+            metrics = [Metric(name, value, run.end, step) for name, value, step in run.metrics]
+            self.amend(run, metrics, [])
 
-    def amend(self, item: MlflowRun, metrics: Sequence[Metric], tags: Sequence[RunTag]) -> None:
+    def amend(self, run: MlflowRun, metrics: Sequence[Metric], tags: Sequence[RunTag]) -> None:
         try:
             for metric_batch, tag_batch in zip_longest(
                 _batches(metrics, _MOST_METRICS_A_CALL),
                 _batches(tags, _MOST_PARAMS_A_CALL),
                 fillvalue=(),
             ):
-                self.client.log_batch(self.present[item.key], metric_batch, tags=tag_batch)
+                self.client.log_batch(self.present[run.key], metric_batch, tags=tag_batch)
         except MlflowException as error:
             # The user has deleted the run.
             if error.error_code not in ("INVALID_PARAMETER_VALUE", "RESOURCE_DOES_NOT_EXIST"):
@@ -86,15 +88,15 @@ class ClientWriter:
     def close(self) -> None:
         pass
 
-    def _create(self, item: MlflowRun) -> str:
-        run = self.client.create_run(
-            self.experiment.experiment_id, item.start, item.tags, item.name
+    def _create(self, run: MlflowRun) -> str:
+        created = self.client.create_run(
+            self.experiment.experiment_id, run.start, run.tags, run.name
         )
-        return str(run.info.run_id)
+        return str(created.info.run_id)
 
 
 class DatabaseWriter(ClientWriter):
-    """Straight into MLflow's tables, a batch in one transaction, at a fiftieth of the cost.
+    """Writes each batch straight into MLflow's tables, at a fiftieth of the client's cost.
 
     A run's id follows from its key, so the database itself refuses a second copy.
     """
@@ -124,7 +126,7 @@ class DatabaseWriter(ClientWriter):
         self._written = 0
 
     def knows_schema(self) -> bool:
-        """Whether the tables have all the columns that we fill, and insist on no other."""
+        """Tell whether the tables have all the columns that we fill, and require no other."""
         inspector = sqlalchemy.inspect(self._engine)
         for name, table in self._tables.items():
             columns = inspector.get_columns(name) if inspector.has_table(name) else []
@@ -133,7 +135,7 @@ class DatabaseWriter(ClientWriter):
                 return False
         return True
 
-    def look(self, still_at_it: Callable[[], None]) -> None:
+    def find_present(self, report_progress: Callable[[], None]) -> None:
         runs, tags = self._tables["runs"].c, self._tables["tags"].c
         query = sqlalchemy.select(tags.value, runs.run_uuid, runs.status).where(
             runs.experiment_id == int(self.experiment.experiment_id),
@@ -142,24 +144,24 @@ class DatabaseWriter(ClientWriter):
         )
         with self._engine.connect() as connection:
             for key, run_id, status in connection.execute(query):
-                (self._begun if status == "RUNNING" else self.present)[key] = run_id
+                (self._unfinished if status == "RUNNING" else self.present)[key] = run_id
 
-    def write(self, items: Sequence[MlflowRun]) -> None:
-        super().write([item for item in items if item.key in self._begun])
-        fresh = {self._run_id(item): item for item in items if item.key not in self.present}
+    def write(self, runs: Sequence[MlflowRun]) -> None:
+        super().write([run for run in runs if run.key in self._unfinished])
+        fresh = {self._run_id(run): run for run in runs if run.key not in self.present}
         rows: dict[str, list[tuple[Any, ...]]] = {name: [] for name in self._tables}
-        for run_id, item in sorted(fresh.items()):
+        for run_id, run in sorted(fresh.items()):
             artifacts = f"{self.experiment.artifact_location}/{run_id}/artifacts"
             rows["runs"].append(
                 (
-                    *(run_id, item.name, "UNKNOWN", "", "", "unknown", item.status, item.start),
-                    *(item.end, "", "active", artifacts, int(self.experiment.experiment_id)),
+                    *(run_id, run.name, "UNKNOWN", "", "", "unknown", run.status, run.start),
+                    *(run.end, "", "active", artifacts, int(self.experiment.experiment_id)),
                 )
             )
-            tags = item.tags | {"mlflow.runName": item.name}
+            tags = run.tags | {"mlflow.runName": run.name}
             rows["tags"] += [(name, value, run_id) for name, value in tags.items()]
-            rows["params"] += [(name, value, run_id) for name, value in item.params.items()]
-            metrics = [(name, v, item.end, step, False, run_id) for name, v, step in item.metrics]
+            rows["params"] += [(name, value, run_id) for name, value in run.params.items()]
+            metrics = [(name, v, run.end, step, False, run_id) for name, v, step in run.metrics]
             rows["metrics"] += metrics
             rows["latest_metrics"] += {metric[0]: metric for metric in metrics}.values()
         with self._engine.begin() as connection:
@@ -169,14 +171,14 @@ class DatabaseWriter(ClientWriter):
                     connection.execute(
                         table.insert(), [dict(zip(columns, row, strict=True)) for row in rows[name]]
                     )
-        self.present |= {item.key: run_id for run_id, item in fresh.items()}
+        self.present |= {run.key: run_id for run_id, run in fresh.items()}
         self._written += len(fresh)
 
-    def revise(self, items: Sequence[MlflowRun]) -> None:
+    def revise(self, runs: Sequence[MlflowRun]) -> None:
         rows = [
-            {"run": self.present[item.key], "name": name, "new": value}
-            for item in items
-            for name, value, _ in item.metrics
+            {"run": self.present[run.key], "name": name, "new": value}
+            for run in runs
+            for name, value, _ in run.metrics
         ]
         with self._engine.begin() as connection:
             for table in (self._tables["metrics"], self._tables["latest_metrics"]):
@@ -197,10 +199,10 @@ class DatabaseWriter(ClientWriter):
                 connection.exec_driver_sql("ANALYZE")
         self._engine.dispose()
 
-    def _run_id(self, item: MlflowRun) -> str:
+    def _run_id(self, run: MlflowRun) -> str:
         # Ids that rise with time go to the end of each index, which keeps inserts fast.
-        digest = hashlib.sha256(f"{self.experiment.experiment_id}/{item.key}".encode()).hexdigest()
-        return f"{item.end // 1000:08x}{digest}"[:32]
+        digest = hashlib.sha256(f"{self.experiment.experiment_id}/{run.key}".encode()).hexdigest()
+        return f"{run.end // 1000:08x}{digest}"[:32]
 
 
 def _batches(values: Sequence[Any], most: int) -> Iterator[Sequence[Any]]:

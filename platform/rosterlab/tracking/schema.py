@@ -1,4 +1,4 @@
-"""Leaving other people's databases as they are. MLflow's client migrates any that it opens."""
+"""Protecting other people's databases from MLflow's client, which migrates any that it opens."""
 
 from importlib.metadata import version
 from pathlib import Path

@@ -14,9 +14,9 @@ from rosterlab.storage.workspace import Workspace
 
 log = logging.getLogger(__name__)
 
-#: The tag of an experiment that says whose it is.
+#: This tag of an experiment holds the identity of its study.
 IDENTITY = "rosterlab.study"
-#: On a shared disk: the lock of a UI that has the database, and a revision's request to that UI.
+#: On a shared disk an open UI holds this lock, and this file asks it to copy a revision.
 UI_LOCK, FOR_THE_UI = ".mlflow-ui", ".to-copy"
 _FOR_A_SERVER = re.compile(r"MLFLOW_(TRACKING_|HTTP_REQUEST_TIMEOUT|\w*WORKSPACE)")
 _DATABASES = ("sqlite", "postgresql", "postgres", "mysql", "mssql")
@@ -35,13 +35,13 @@ def workspace_uri(workspace: Workspace) -> str:
 
 
 def with_driver(uri: str) -> str:
-    """Which driver a bare postgresql:// stands for depends on the version of SQLAlchemy."""
+    """Name PostgreSQL's driver in the URI, since the default depends on SQLAlchemy's version."""
     driver = "psycopg2" if find_spec("psycopg2") and not find_spec("psycopg") else "psycopg"
     return re.sub(r"^postgres(ql)?://", f"postgresql+{driver}://", uri)
 
 
-def tracking_uri(workspace: Workspace, given: str | None) -> str:
-    uri = given or os.environ.get("MLFLOW_TRACKING_URI") or workspace_uri(workspace)
+def tracking_uri(workspace: Workspace, requested: str | None) -> str:
+    uri = requested or os.environ.get("MLFLOW_TRACKING_URI") or workspace_uri(workspace)
     if not is_database(uri) and not uri.startswith(("http://", "https://")):
         raise InputError(
             f'The tracking URI "{shown(uri)}" must start with http://, https://, postgresql:// '
@@ -61,7 +61,7 @@ def sqlite_file(uri: str) -> Path | None:
 
 
 def settings_to_send(uri: str, folder: Path) -> dict[str, str]:
-    """What another machine needs to use this store. Certificates are copied into `folder`."""
+    """Return the variables that another machine needs, and copy certificates into `folder`."""
     settings = {k: v for k, v in os.environ.items() if _FOR_A_SERVER.match(k)}
     for name in [name for name in settings if name.endswith("_CERT_PATH")]:
         copy = f"rosterlab-{name.lower()}"
@@ -77,6 +77,6 @@ def is_database(uri: str) -> bool:
 
 
 def shown(text: str) -> str:
-    """The text without the passwords of its URIs."""
+    """Return the text without the passwords of its URIs."""
     text = re.sub(r"(://[^/:@\s]*):\S*@", r"\1:***@", text)
     return re.sub(r"(?i)(password=)[^&\s]+", r"\1***", text)

@@ -31,16 +31,21 @@ class Server:
     process: "subprocess.Popen[bytes]"
 
     def studies(self) -> dict[str, str]:
-        """The ids of our experiments by name, each with its saved views in place."""
-        found = {}
+        """Return the ids of the studies' experiments by name, and add any views that they lack."""
+        experiment_ids = {}
         for experiment in self.ask("experiments/search", max_results=1000).get("experiments", []):
             tags = {tag["key"]: tag["value"] for tag in experiment.get("tags", [])}
-            which = experiment["experiment_id"]
+            experiment_id = experiment["experiment_id"]
             for key, view in missing_views(tags).items():
-                self.ask("experiments/set-experiment-tag", experiment_id=which, key=key, value=view)
+                self.ask(
+                    "experiments/set-experiment-tag",
+                    experiment_id=experiment_id,
+                    key=key,
+                    value=view,
+                )
             if IDENTITY in tags:
-                found[experiment["name"]] = which
-        return found
+                experiment_ids[experiment["name"]] = experiment_id
+        return experiment_ids
 
     def ask(self, what: str, **content: Any) -> Any:
         address, headers = (
@@ -82,8 +87,8 @@ def _server(workspace: Workspace, uri: str, port: int) -> Iterator[Server]:
             while not _answers(server):
                 if process.poll() is not None or time.monotonic() > deadline:
                     output.seek(0)
-                    said = output.read().decode(errors="replace")[-1000:]
-                    raise InputError(f"MLflow's server did not start:\n{said}")
+                    last_output = output.read().decode(errors="replace")[-1000:]
+                    raise InputError(f"MLflow's server did not start:\n{last_output}")
                 time.sleep(0.2)
             yield server
         finally:
@@ -101,8 +106,8 @@ def _answers(server: Server) -> bool:
     return True
 
 
-def _free_port(asked: int | None) -> int:
-    for port in [asked] if asked else [_USUAL_PORT, 0]:
+def _free_port(requested: int | None) -> int:
+    for port in [requested] if requested else [_USUAL_PORT, 0]:
         with contextlib.suppress(OSError), socket.create_server((_HOST, port)) as probe:
             return int(probe.getsockname()[1])
-    raise InputError(f"Port {asked} is in use. Choose another with --port.")
+    raise InputError(f"Port {requested} is in use. Choose another with --port.")

@@ -24,7 +24,7 @@ _LOOK_EVERY, _MOST_SHARE = 2.0, 0.1
 
 @contextmanager
 def database_for_ui(workspace: Workspace) -> Iterator[str]:
-    """Gives its URI. The user's edits exist nowhere else, so the UI keeps its turn to the end."""
+    """Yield the database's URI. The UI keeps its turn to the end, since it holds users' edits."""
     if not is_shared(workspace.root):
         create_database(workspace)
         yield workspace_uri(workspace)
@@ -65,7 +65,7 @@ def _keep_up(workspace: Workspace, local: LocalCopy, over: threading.Event) -> N
 def _copy_what_is_asked(workspace: Workspace, local: LocalCopy) -> None:
     for request in sorted(workspace.studies.glob(f"*/revisions/*/{FOR_THE_UI}")):
         request.unlink(missing_ok=True)
-        with SyncProcess(workspace, Revision(request.parent), local.uri, is_copy=True) as mirror:
-            mirror.finish_or_warn()
-            if not mirror.done:
+        with SyncProcess(workspace, Revision(request.parent), local.uri, is_copy=True) as sync:
+            sync.finish_or_warn()
+            if not sync.done:
                 request.touch()

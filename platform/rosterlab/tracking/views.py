@@ -62,12 +62,12 @@ def _key(title: str) -> str:
 def missing_views(
     tags: dict[str, str], entries: Sequence[str] = (), tuned: Sequence[str] = ()
 ) -> dict[str, str]:
-    """The tags to add to an experiment of ours. Names are given as MLflow has them."""
+    """Return the tags of the views that a study's experiment lacks. Names are MLflow's keys."""
     views = {_TAG + _key(title): view for title, view in _views(entries, tuned).items()}
     return {tag: json.dumps(v) for tag, v in views.items() if IDENTITY in tags and tag not in tags}
 
 
 def links(base: str, experiment: str) -> dict[str, str]:
-    """By their titles. A bare address would open MLflow's view for language models."""
+    """Return each view's link by its title. A bare address opens the view for language models."""
     page = f"{base}/#/experiments/{experiment}/runs?workflowType=machine_learning"
     return {title: f"{page}&viewStateShareKey={_key(title)}" for title in _views((), ())}

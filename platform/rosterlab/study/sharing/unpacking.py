@@ -33,7 +33,7 @@ from rosterlab.storage.files import make_durable
 from rosterlab.storage.parquet import write_parquet
 from rosterlab.storage.workspace import Workspace, checked_name
 from rosterlab.study.results.reporting import write_products
-from rosterlab.tracking.mlflow_runs import RUN_COLUMNS, incumbent_item, run_item, trial_items
+from rosterlab.tracking.mlflow_runs import RUN_COLUMNS, incumbent_run, solver_run, trial_runs
 
 _DRAFT_NAME, _DRAFT_PREFIX = "draft", ".unpacking-"
 _STALE_DRAFT_SECONDS = 86400
@@ -143,10 +143,10 @@ def _try_mlflow_runs(draft: Revision, ledger: Ledger) -> None:
     instances = {instance.id: instance for instance in manifest.instances}
     for batch in join(draft.listing(), ledger, RUN_COLUMNS).to_batches(_RUNS_AT_ONCE):
         for row in batch.to_pylist():
-            run_item(row, instances[row["instance"]], row["instance"])
-    list(trial_items(draft))
+            solver_run(row, instances[row["instance"]], row["instance"])
+    list(trial_runs(draft))
     for entry, tuning in _Progress.model_validate(draft.read_json(PROGRESS)).tunings.items():
-        incumbent_item(entry, tuning, int(manifest.created))
+        incumbent_run(entry, tuning, int(manifest.created))
         int(tuning["trials"])
 
 

@@ -33,19 +33,19 @@ from rosterlab.tracking.stores import (
 )
 
 if TYPE_CHECKING:
-    from rosterlab.tracking.copier import ExperimentSync
+    from rosterlab.tracking.experiment_sync import ExperimentSync
 
 _FOLLOW_EVERY = 2.0
 _SHORTEST_PAUSE, _LONGEST_PAUSE = 0.5, 15.0
-#: Once the study has ended: so many tries in a row that copy nothing.
+#: Once the study has ended, the loop gives up after this many tries in a row that copy nothing.
 _LAST_TRIES = 4
-# Of a database on a shared disk: the least time between turns, and the most share that they take.
+# On a shared disk, turns at the database are this far apart, and take at most this share of time.
 _TURN_EVERY, _TURN_SHARE = 60.0, 0.1
 _LONGEST_WAIT_FOR_TURN = 600.0
 
 
-class _InTheUiError(Exception):
-    """`rosterlab ui` has the database."""
+class _UiHasDatabaseError(Exception):
+    """An open `rosterlab ui` has the database to itself."""
 
 
 def _say(**news: Any) -> None:
@@ -64,17 +64,15 @@ class SyncLoop:
     def __init__(self, orders: dict[str, Any]) -> None:
         self._workspace = Workspace(Path(orders["workspace"]))
         self._revision = Revision(Path(orders["revision"]))
-        self._uri, self._restore, self._scratch = (
-            orders["uri"],
-            orders["restore"],
-            orders["scratch"],
-        )
-        self._last_call = threading.Event()
-        self._got_on = False
+        self._uri = orders["uri"]
+        self._restore = orders["restore"]
+        self._scratch = orders["scratch"]
+        self._finish_requested = threading.Event()
+        self._has_progressed = False
 
-    def await_last_call(self) -> None:
+    def await_finish_request(self) -> None:
         while os.read(0, 1):
-            self._last_call.set()
+            self._finish_requested.set()
         # The driver is gone. Every write is safe to cut short.
         if self._scratch:
             shutil.rmtree(self._scratch, ignore_errors=True)
@@ -85,27 +83,32 @@ class SyncLoop:
 
         pause, tries = _SHORTEST_PAUSE, 0
         while tries < _LAST_TRIES:
-            ending, self._got_on = self._last_call.is_set(), False
+            ending, self._has_progressed = self._finish_requested.is_set(), False
             try:
-                self._take_turns() if self._scratch else self._follow()
-                return _say(done=True)
+                if self._scratch:
+                    self._take_turns()
+                else:
+                    self._follow()
+                _say(done=True)
+                return
             except DeletedError as error:
-                return _say(done=True, deleted=True, experiment=str(error))
+                _say(done=True, deleted=True, experiment=str(error))
+                return
             except InputError as error:
-                return _say(error=str(error), refused=True)
+                _say(error=str(error), refused=True)
+                return
             except Exception as error:
                 _say(error=_cause(error))
-            if self._got_on or not ending:
+            if self._has_progressed or not ending:
                 tries = 0
-            if self._got_on:
+            if self._has_progressed:
                 pause = _SHORTEST_PAUSE
             if ending:
                 time.sleep(_SHORTEST_PAUSE * 2**tries)
                 tries += 1
             else:
-                self._last_call.wait(pause)
+                self._finish_requested.wait(pause)
                 pause = min(2 * pause, _LONGEST_PAUSE)
-        return None
 
     def _follow(self) -> None:
         from rosterlab.tracking.database import create_database, create_file
@@ -114,11 +117,11 @@ class SyncLoop:
             create_database(self._workspace)
         elif (file := sqlite_file(self._uri)) and not file.exists():
             create_file(file, self._workspace)
-        with self._copier(self._uri) as copier:
-            while not self._last_call.is_set():
-                if not copier.follow():
-                    self._last_call.wait(_FOLLOW_EVERY)
-            copier.copy_all()
+        with self._open_sync(self._uri) as sync:
+            while not self._finish_requested.is_set():
+                if not sync.follow():
+                    self._finish_requested.wait(_FOLLOW_EVERY)
+            sync.copy_all()
 
     def _take_turns(self) -> None:
         from rosterlab.tracking.database import LocalCopy
@@ -127,54 +130,53 @@ class SyncLoop:
 
         def waiting() -> None:
             if is_held(self._workspace.root / UI_LOCK):
-                raise _InTheUiError
+                raise _UiHasDatabaseError
             if time.monotonic() - began < _LONGEST_WAIT_FOR_TURN:
                 _say(copied=0)
 
         while True:
-            ending, began = self._last_call.is_set(), time.monotonic()
+            ending, began = self._finish_requested.is_set(), time.monotonic()
             try:
-                with local.borrowed(waiting), self._copier(local.uri) as copier:
-                    copier.copy_all()
-            except _InTheUiError:
+                with local.borrowed(waiting), self._open_sync(local.uri) as sync:
+                    sync.copy_all()
+            except _UiHasDatabaseError:
                 (self._revision.folder / FOR_THE_UI).touch()
             if ending:
                 return
-            self._last_call.wait(max((time.monotonic() - began) / _TURN_SHARE, _TURN_EVERY))
+            self._finish_requested.wait(max((time.monotonic() - began) / _TURN_SHARE, _TURN_EVERY))
 
     @contextmanager
-    def _copier(self, uri: str) -> Iterator["ExperimentSync"]:
-        """After a fault nothing is taken for granted: a new copier looks at what arrived."""
-        from rosterlab.tracking.copier import ExperimentSync
+    def _open_sync(self, uri: str) -> Iterator["ExperimentSync"]:
+        """Open the experiment afresh, since after a fault it is not known what has arrived."""
+        from rosterlab.tracking.experiment_sync import ExperimentSync
 
         store = zlib.crc32(shown(uri).encode())
         turn = lock(self._revision.folder.parent / f".copying-{store:08x}")
         began = time.monotonic()
-        # The lease of a copier that died on another machine takes a minute to run out.
+        # The lease of a process that died on another machine takes a minute to run out.
         while not turn.is_locked:
             with suppress(Timeout):
                 turn.acquire(timeout=1)
             if not turn.is_locked and time.monotonic() - began < _LONGEST_WAIT_FOR_TURN:
                 _say(copied=0)
         try:
-            copier = ExperimentSync(
-                self._workspace, self._revision, uri, self._report, self._restore
-            )
-            _say(experiment=copier.experiment.name, id=copier.experiment.experiment_id)
-            yield copier
+            sync = ExperimentSync(self._workspace, self._revision, uri, self._report, self._restore)
+            _say(experiment=sync.experiment.name, id=sync.experiment.experiment_id)
+            yield sync
         finally:
             turn.release()
 
     def _report(self, copied: int) -> None:
-        self._got_on |= copied > 0
+        if copied > 0:
+            self._has_progressed = True
         _say(copied=copied)
 
 
 def main() -> None:
-    copying = SyncLoop(json.loads(sys.stdin.buffer.raw.readline()))  # type: ignore[union-attr]
-    threading.Thread(target=copying.await_last_call, daemon=True).start()
+    loop = SyncLoop(json.loads(sys.stdin.buffer.raw.readline()))  # type: ignore[union-attr]
+    threading.Thread(target=loop.await_finish_request, daemon=True).start()
     # On a full machine the solvers come first.
     os.nice(10)
     logging.disable(logging.WARNING)
-    copying.run()
+    loop.run()
     os._exit(0)
