@@ -182,10 +182,11 @@ def test_an_executable_is_repeated_and_what_has_changed_is_named(leave_home, cli
     (folder / "bin/cost").chmod(0o755)
     (folder / ".env").write_text("TOKEN=1")
     (folder / "notes.txt").write_text("unrelated")
+    (folder / "best-known.csv").write_text("instance,best_known\na,40\nb,41\n")
     rosterlab.run(scenario)
     before, file = results(name), rosterlab.pack(scenario)
     expected = {"scenario.txt", "parameters.txt", "train.txt", "target-runner", "bin/cost"}
-    assert users_files(file) == expected | {"Instances/a.txt", "Instances/b.txt"}
+    assert users_files(file) == expected | {"best-known.csv", "Instances/a.txt", "Instances/b.txt"}
     assert "Warnings" not in page_of(file)
 
     (folder / "bin/cost").write_text("#!/bin/sh\necho 41\n")
@@ -217,8 +218,9 @@ def test_a_function_is_repeated_with_its_module_and_its_files(leave_home, cli, m
 
         return offset + packed_weights.WEIGHT * params["x"] + int(Path(instance).read_text())
 
+    rivals = {"flat": lambda instance, seed: 2000}
     space, test = [Real("x", low=0, high=1, default=0.5)], {"c": Path("c.txt").absolute()}
-    rosterlab.tune(solve, space, ["a.txt", "b.txt"], test, runs=12, seeds=2)
+    rosterlab.tune(solve, space, ["a.txt", "b.txt"], test, runs=12, seeds=2, rivals=rivals)
     Path("packed_weights.py").write_text("WEIGHT = 6\n")
     before, file = results("solve"), leave_home(rosterlab.pack("solve"))
     assert users_files(file) == {"a.txt", "b.txt", "c.txt"}

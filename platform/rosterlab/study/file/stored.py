@@ -1,4 +1,4 @@
-"""Getting a stored study's solvers and instances back, in order to repeat one of its runs."""
+"""Getting a stored study's solvers and instances back, in order to repeat or to pack it."""
 
 import logging
 import os
@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from rosterlab.catalog.datasets import dataset_folders
+from rosterlab.catalog.instance import Instance
 from rosterlab.contract import InputError, Solver, Tables
 from rosterlab.records.revision import FROM_PYTHON, Revision
 from rosterlab.records.study_archive import VALUES, WORKSPACE, read_contents
@@ -17,6 +18,7 @@ from rosterlab.storage.files import write_whole
 from rosterlab.storage.workspace import Workspace
 from rosterlab.study.file.definition import Study, load_study, study_of_spec
 from rosterlab.study.file.spec import bundled_studies, parse_spec
+from rosterlab.targets.functions.instances import ValueInstance
 from rosterlab.targets.functions.pickling import pickled
 from rosterlab.targets.functions.solver import PickledValue
 
@@ -44,7 +46,7 @@ def keep_values(study: Study, folder: StudyFolder) -> None:
 
 def _keep_definition(study: Study, revision: Revision) -> None:
     """Keep what `pack` needs to make the study repeatable. A solver's pickle has no space."""
-    bare = {i: replace(i, tables={}, dependencies=()) for i in study.instances}
+    bare = {i: _without_value(i) for i in study.instances}
     train, test = [bare[i] for i in study.train], [bare[i] for i in study.test]
     spaces = [entry.solver.space for entry in study.entries]
     try:
@@ -54,6 +56,11 @@ def _keep_definition(study: Study, revision: Revision) -> None:
         return
     if len(data) <= _LARGEST_VALUE:
         write_whole(revision.folder / DEFINITION, data)
+
+
+def _without_value(instance: Instance) -> Instance:
+    assert isinstance(instance, ValueInstance)
+    return replace(instance, tables={}, dependencies=(), value=None)
 
 
 def value_file(revision: Revision, key: str) -> Path:

@@ -25,7 +25,7 @@ from rosterlab.storage.workspace import Workspace, expanded
 from rosterlab.study.file import stored
 from rosterlab.study.file.definition import Study
 from rosterlab.study.file.scenarios import read_scenario
-from rosterlab.study.file.spec import StudySpec, checked_spec, parse_spec
+from rosterlab.study.file.spec import ExecutableSpec, StudySpec, checked_spec, parse_spec
 from rosterlab.study.running.changes import list_changes
 from rosterlab.study.sharing.inventory import Inventory
 from rosterlab.study.sharing.public_data import PublicData
@@ -106,6 +106,10 @@ def gather_from_file(
         inventory.remarks.append(f"The study did not load when it was packed: {failure}")
     else:
         _compare_entries(inventory, manifest, study)
+        # The archive's datasets get the recorded values, but a table goes in as it is today.
+        values = {i.id: i.best_known for i in study.instances if i.dataset is None}
+        if any(values.get(i.id, i.best_known) != i.best_known for i in manifest.instances):
+            inventory.changed.add(BEST_KNOWN)
     return inventory, study
 
 
@@ -177,6 +181,8 @@ def _add_module(inventory: Inventory, name: str, digest: str) -> None:
 
 def _add_settings(inventory: Inventory, spec: StudySpec) -> None:
     for solver in spec.solvers:
+        if not isinstance(solver, ExecutableSpec):
+            continue
         inventory.add_folder(expanded(solver.folder))
         for name in (solver.parameter_file, solver.forbidden_file, solver.configurations_file):
             if name:
@@ -304,9 +310,18 @@ def _add_instance(
         return True
     for file in files:
         inventory.add(file)
-        inventory.add_if_present(file.parent / BEST_KNOWN)
+    if facts.best_known is not None or facts.lower_bound is not None or facts.generated:
+        _add_best_known(inventory, files, is_external=manifest.family == EXTERNAL)
     if instance.content_hash != facts.content_hash:
         inventory.changed.add(f"the instance {instance.id}")
-    elif instance.best_known != facts.best_known:
-        inventory.changed.add(f"the best-known value of {instance.id}")
     return True
+
+
+def _add_best_known(inventory: Inventory, files: list[Path], *, is_external: bool) -> None:
+    """A table lies beside its instances. An executable's may also lie above, or by the study."""
+    home, folders = inventory.home, {file.parent for file in files}
+    if is_external:
+        above = {folder for file in files for folder in file.parents}
+        folders |= {home, *(folder for folder in above if not home.is_relative_to(folder))}
+    for folder in folders:
+        inventory.add_if_present(folder / BEST_KNOWN)

@@ -38,6 +38,8 @@ class Inventory:
     def add(self, path: Path, *, even_if_hidden: bool = False) -> bool:
         """Add a file, or the files in a folder. Return whether any of them has gone in."""
         path = self._as_reached(path)
+        if path in self.files and not path.is_dir():
+            return True
         if path.is_dir():
             return any([self.add(file) for file in _files_in(path)])  # noqa: C419
         if not (path.is_file() and os.access(path, os.R_OK)):

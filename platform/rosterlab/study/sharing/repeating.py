@@ -2,6 +2,7 @@
 
 import os
 import pickle
+import sys
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -15,8 +16,10 @@ from rosterlab.storage.workspace import Workspace
 from rosterlab.study.file.entries import Entry
 from rosterlab.study.file.stored import DEFINITION, pickled_function, pickled_instance
 from rosterlab.study.results.standings import standings
-from rosterlab.study.running.driver import Options, run_study
-from rosterlab.targets.functions.solver import FunctionSolver, PickledValue, value_instances
+from rosterlab.study.running.driver import run_study
+from rosterlab.study.running.options import Options
+from rosterlab.targets.functions.instances import value_instances
+from rosterlab.targets.functions.solver import FunctionSolver, PickledValue
 from rosterlab_dashboards.exports import terminal
 from rosterlab_dashboards.views import leaderboard_view
 
@@ -30,6 +33,8 @@ def repeat(folder: Path) -> None:
     contents = read_contents(folder)
     (folder / contents.start).mkdir(parents=True, exist_ok=True)
     os.chdir(folder / contents.start)
+    # A space may refer to the author's modules.
+    sys.path.insert(0, str(folder / MODULES))
     study, spaces = pickle.loads((folder / VALUES / DEFINITION).read_bytes())
     entries = [
         _revive_entry(entry, space, folder)
@@ -44,7 +49,7 @@ def repeat(folder: Path) -> None:
         test=[instances[old] for old in study.test],
     )
     workspace = Workspace(folder / WORKSPACE)
-    options = Options.checked(workspace, None, None, None, retry_failed=False, progress=True)
+    options = Options.checked(workspace, progress=True)
     (standing,) = standings(workspace, [run_study(study, workspace, options)])
     print(terminal(leaderboard_view(standing.table(), standing.title, standing.verdicts)))
 
@@ -70,7 +75,9 @@ def _revive_instance(old: Instance, folder: Path, moved: dict[str, str]) -> Inst
     tables = pickle.loads((folder / VALUES / f"{old.content_hash}.pickle").read_bytes())
     value = _with_new_paths(_unpickle(pickled_instance(tables), folder), moved)
     ((instance,),) = value_instances(instances={old.name: value})
-    return replace(instance, best_known=old.best_known, lower_bound=old.lower_bound)
+    return replace(
+        instance, best_known=old.best_known, lower_bound=old.lower_bound, generated=old.generated
+    )
 
 
 def _with_new_paths(value: Any, moved: dict[str, str]) -> Any:
