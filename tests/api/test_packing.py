@@ -231,7 +231,6 @@ def test_a_function_is_repeated_with_its_module_and_its_files(leave_home, cli, m
     assert rosterlab.replay(rosterlab.runs("solve")["run_key"][0]).is_same
     folder = Path.cwd()
     sys.modules.pop("packed_weights", None)
-    monkeypatch.setattr(sys, "meta_path", sys.meta_path[:])
     follow_page(file, cli)
     assert (folder / "modules/packed_weights.py").read_text() == "WEIGHT = 5\n"
     assert "def solve" in (folder / "functions.py").read_text()

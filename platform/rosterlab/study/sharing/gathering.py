@@ -107,8 +107,10 @@ def gather_from_file(
     else:
         _compare_entries(inventory, manifest, study)
         # The archive's datasets get the recorded values, but a table goes in as it is today.
-        values = {i.id: i.best_known for i in study.instances if i.dataset is None}
-        if any(values.get(i.id, i.best_known) != i.best_known for i in manifest.instances):
+        values = {i.content_hash: i.best_known for i in study.instances if i.dataset is None}
+        if any(
+            values.get(i.content_hash, i.best_known) != i.best_known for i in manifest.instances
+        ):
             inventory.changed.add(BEST_KNOWN)
     return inventory, study
 
