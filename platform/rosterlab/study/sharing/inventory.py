@@ -41,7 +41,8 @@ class Inventory:
         if path in self.files and not path.is_dir():
             return True
         if path.is_dir():
-            return any([self.add(file) for file in _files_in(path)])  # noqa: C419
+            added = [file for file in _files_in(path) if self.add(file)]
+            return bool(added)
         if not (path.is_file() and os.access(path, os.R_OK)):
             self.missing.add(self.shown(path))
         elif _is_hidden(path, self.home) and not even_if_hidden:
