@@ -192,8 +192,14 @@ def test_an_executable_is_repeated_and_what_has_changed_is_named(leave_home, cli
     (folder / "bin/cost").write_text("#!/bin/sh\necho 41\n")
     (folder / "Instances/a.txt").write_text("another instance")
     (folder / "Instances/b.txt").unlink()
-    later = rosterlab.pack(name, out="later.zip", include=[folder / "notes.txt"])
-    assert "notes.txt" in users_files(later)
+    (folder / ".data").mkdir()
+    for inside in ("table", ".secret"):
+        (folder / ".data" / inside).touch()
+    later = rosterlab.pack(name, out="later.zip", include=[folder / "notes.txt", folder / ".data"])
+    assert users_files(later) & {"notes.txt", ".data/table", ".data/.secret"} == {
+        "notes.txt",
+        ".data/table",
+    }
     for text in (page_of(later), caplog.text):
         assert re.search("not the originals: bin/cost, the instance .*a.txt", text)
         assert re.search("Gone .* the instance .*b.txt", text)

@@ -41,7 +41,12 @@ class Inventory:
         if path in self.files and not path.is_dir():
             return True
         if path.is_dir():
-            added = [file for file in _files_in(path) if self.add(file)]
+            # A folder that is named may be hidden, but what is hidden inside it stays out.
+            added = [
+                file
+                for file in _files_in(path)
+                if self.add(file, even_if_hidden=even_if_hidden and not _is_hidden(file, path))
+            ]
             return bool(added)
         if not (path.is_file() and os.access(path, os.R_OK)):
             self.missing.add(self.shown(path))
