@@ -1,5 +1,6 @@
 """One run under the microscope: `logs` and `replay`."""
 
+import importlib
 import io
 import os
 import subprocess
@@ -53,7 +54,8 @@ def test_each_failed_run_has_its_own_output_and_can_be_repeated(cli, monkeypatch
         assert part in cli("logs", keys["raises"]).out
     assert logs["aborts"].stdout == "stdout of aborts\n"
     assert logs["aborts"].stderr.count("stderr of") == logs["aborts"].error.count("stderr of") == 1
-    assert logs["chatters"].stdout.startswith("[The first 9,9")
+    assert logs["chatters"].stdout.startswith("[The first ")
+    assert logs["chatters"].stdout.endswith("x\n\n")
     assert len(logs["chatters"].stdout) < MOST_KEPT + 100
     assert "output was not kept" in cli("logs", keys["a"]).out
     assert logs["a"].metrics["peak_memory_mb"] > logs["b"].metrics["peak_memory_mb"] + 150
@@ -100,3 +102,17 @@ def test_an_executables_replay_gives_a_command_that_works_in_a_shell(cli):
 @pytest.mark.parametrize(("key", "message"), [("toy", "not a run key"), ("abcd", "No run in")])
 def test_a_wrong_key_is_explained(cli, key, message):
     assert message in cli("logs", key, status=2).err
+
+
+def test_the_debugger_leaves_the_callers_process_as_it_was(monkeypatch):
+    Path("setting.py").write_text("K = 1\ndef cost(instance, seed): return K")
+    monkeypatch.syspath_prepend(Path.cwd())
+    monkeypatch.setitem(sys.modules, "setting", setting := importlib.import_module("setting"))
+    (key,) = rosterlab.benchmark({"f": setting.cost}, [0], seeds=1, workers=1).runs["run_key"]
+    workspace, setting.K = Path("rosterlab-workspace").absolute(), 99
+    monkeypatch.chdir(workspace)
+    monkeypatch.setattr(sys, "stdin", io.StringIO("continue\n"))
+    before = Path.cwd(), sys.path.copy()
+    assert rosterlab.replay(key, pdb=True, workspace=workspace).is_same
+    assert (Path.cwd(), sys.path) == before
+    assert (sys.modules["setting"], setting.K) == (setting, 99)

@@ -34,6 +34,7 @@ from rosterlab.storage.workspace import Workspace
 from rosterlab.study.file.stored import read_value, reopen_study
 from rosterlab.study.running.changes import list_changes
 from rosterlab.study.running.run_cache import task_of
+from rosterlab.targets.functions.own_modules import leaving_no_trace
 
 _FEWEST_CHARACTERS = 4
 
@@ -91,6 +92,7 @@ class StoredRun:
         except (DifferenceError, NodeError) as error:
             raise StudyError(f"The run cannot be done here: {error}") from error
 
+    @leaving_no_trace()
     def debug(self, *, stops_at_start: bool) -> Outcome:
         """Run it in this process. The debugger stops at an exception, or at the solver's start."""
         task, debugger = self.task, _Debugger()
@@ -177,19 +179,19 @@ def reopen_run(workspace: Workspace, row: Mapping[str, Any]) -> StoredRun:
 
 
 def _revision_of(workspace: Workspace, row: Mapping[str, Any]) -> Revision:
-    """Find the latest revision with the run's solver and instance."""
-    candidates = []
+    """Find the latest revision that lists the run, or else that has its solver and instance."""
+    candidates = {}
     for name in study_names(workspace):
         for revision in StudyFolder(workspace, name).revisions():
             with suppress(InputError):
                 manifest = revision.manifest
                 solvers = {(entry.solver, entry.code_hash) for entry in manifest.entries}
                 instances = {instance.content_hash for instance in manifest.instances}
-                if (row["solver"], row["code_hash"]) in solvers and row[
-                    "instance_hash"
-                ] in instances:
-                    candidates.append(revision)
+                has_solver = (row["solver"], row["code_hash"]) in solvers
+                if has_solver and row["instance_hash"] in instances:
+                    lists_it = row["id"] in revision.listing()["id"].to_numpy()
+                    # A run that was made here is never repeated with the code of an archive.
+                    candidates[not revision.is_unpacked, lists_it, manifest.created] = revision
     if not candidates:
         raise InputError(f"No study in {workspace.root} has the run {row['run_key']} any more.")
-    # A run that was made here is never repeated with the code of somebody else's archive.
-    return max(candidates, key=lambda r: (not r.is_unpacked, r.manifest.created))
+    return candidates[max(candidates)]

@@ -4,12 +4,13 @@ import ast
 import hashlib
 import importlib
 import importlib.util
+import linecache
 import site
 import sys
 import sysconfig
 import tempfile
-from collections.abc import Mapping
-from contextlib import suppress
+from collections.abc import Iterator, Mapping
+from contextlib import chdir, contextmanager, suppress
 from functools import cache
 from importlib.machinery import ModuleSpec, PathFinder, SourceFileLoader
 from pathlib import Path, PurePath
@@ -177,6 +178,7 @@ def make_importable(sources: Mapping[Path, Mapping[str, bytes]]) -> None:
                 (root / name).parent.mkdir(parents=True, exist_ok=True)
                 (root / name).write_bytes(data)
         sys.path.insert(0, str(root))
+        _hook().hide({Path(name).parts[0].partition(".")[0] for name in files})
         _hook().sources |= {str(root / name): data for name, data in files.items()}
     importlib.invalidate_caches()
 
@@ -198,6 +200,14 @@ class _Hook:
     def __init__(self) -> None:
         self.sources: dict[str, bytes] = {}
         self.settings: list[Setting] = []
+        #: In the user's own process: the packages that were sent, and the modules that they hide.
+        self.packages: set[str] = set()
+        self.hidden: dict[str, ModuleType] | None = None
+
+    def hide(self, packages: set[str]) -> None:
+        if self.hidden is not None:
+            self.hidden |= _unload(packages - self.packages)
+            self.packages |= packages
 
     def find_spec(self, name: str, path: Any, target: Any = None) -> ModuleSpec | None:
         spec = PathFinder.find_spec(name, path)
@@ -222,6 +232,30 @@ class _Hook:
 def _hook() -> _Hook:
     sys.meta_path.insert(0, hook := _Hook())
     return hook
+
+
+def _unload(packages: set[str]) -> dict[str, ModuleType]:
+    names = [name for name in sys.modules if name.partition(".")[0] in packages]
+    return {name: sys.modules.pop(name) for name in names}
+
+
+@contextmanager
+def leaving_no_trace() -> Iterator[None]:
+    """Let a stored function be loaded in the user's own process, and then undo what that did."""
+    hook, path, lines = _hook(), sys.path.copy(), linecache.cache.copy()
+    hidden: dict[str, ModuleType] = {}
+    hook.hidden = hidden
+    try:
+        with chdir(Path.cwd()):
+            yield
+    finally:
+        _unload(hook.packages)
+        sys.modules.update(hidden)
+        sys.path[:] = path
+        sys.meta_path.remove(hook)
+        _hook.cache_clear()
+        linecache.cache.clear()
+        linecache.cache.update(lines)
 
 
 def apply(settings: list[Setting]) -> None:
