@@ -2,13 +2,14 @@
 
 import codecs
 import fcntl
+import mmap
 import os
 import tempfile
 from typing import TextIO
 
 #: This many of the last bytes of each stream are kept.
 MOST_KEPT = 64 * 1024
-# A longer file is emptied in the middle of a run, so that no solver fills the disk.
+# Output takes little more of the disk than this, so that no solver fills it.
 _LONGEST_FILE = 4 * 2**20
 
 
@@ -19,6 +20,7 @@ class Capture:
         fcntl.fcntl(self._file, fcntl.F_SETFL, os.O_APPEND)
         self._decoder = codecs.getincrementaldecoder("utf-8")(errors="replace")
         self._end, self._total, self._offset = b"", 0, 0
+        self._released = 0
 
     def fileno(self) -> int:
         return self._file.fileno()
@@ -26,6 +28,8 @@ class Capture:
     def look(self) -> None:
         """Read what has been printed since the last look."""
         size = os.fstat(self.fileno()).st_size
+        if size < self._offset:  # A redirection to /dev/stdout has emptied the file.
+            self._offset = self._released = 0
         if size == self._offset:
             return
         start = self._offset if self._echo else max(self._offset, size - MOST_KEPT)
@@ -34,8 +38,8 @@ class Capture:
         self._offset = size
         if self._echo:
             print(self._decoder.decode(new), end="", file=self._echo, flush=True)
-        if size > _LONGEST_FILE:
-            self._empty()
+        if size - self._released > _LONGEST_FILE:
+            self._release()
 
     def take(self) -> str:
         """Return the end of all that has been printed, and start afresh."""
@@ -50,6 +54,15 @@ class Capture:
     def close(self) -> None:
         self._file.close()
 
+    def _release(self) -> None:
+        """Free the disk of what has been read. Emptying the file could lose a new line."""
+        try:
+            with mmap.mmap(self.fileno(), self._offset) as read:
+                read.madvise(mmap.MADV_REMOVE, 0, self._offset - self._offset % mmap.PAGESIZE)
+            self._released = self._offset
+        except (AttributeError, OSError, ValueError):
+            self._empty()
+
     def _empty(self) -> None:
         os.ftruncate(self.fileno(), 0)
-        self._offset = 0
+        self._offset = self._released = 0

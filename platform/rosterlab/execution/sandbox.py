@@ -77,9 +77,10 @@ class Sandbox:
                 self._actor.send((STOP, str(error)))
                 continue
             _flush()
-            self._actor.send(
-                (DONE, replace(outcome, metrics=as_metric(peak_mb()) | outcome.metrics))
-            )
+            # A program's memory is not this process's, and is in its result.
+            if solver.capabilities.command_line is None:
+                outcome = replace(outcome, metrics=as_metric(peak_mb()) | outcome.metrics)
+            self._actor.send((DONE, outcome))
 
     def _run(self, task: Task, family: Family, solver: Solver) -> Outcome:
         start, preparing = cpu_seconds(), 0.0

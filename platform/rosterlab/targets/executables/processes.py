@@ -8,8 +8,8 @@ import shlex
 import signal
 import subprocess
 import sys
-import tempfile
-from collections.abc import Callable, Iterator, Mapping, Sequence
+import time
+from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import IO, Any, NamedTuple, TextIO
 
@@ -17,7 +17,7 @@ from rosterlab.contract.measure import RunError
 from rosterlab.contract.memory import family_peak_mb, peak_mb
 
 # A last line with a long trace must fit.
-_READ_BYTES, _SHOWN = 16 * 2**20, 2000
+_KEPT_BYTES, _LARGEST_PIPE, _SHOWN = 16 * 2**20, 2**20, 2000
 _FIRST_LOOK, _LONGEST_PAUSE = 0.002, 0.1
 
 
@@ -40,67 +40,65 @@ class Call(NamedTuple):
 
 
 class _Stream:
-    """A file that takes one of the program's streams, which we pass on as our own."""
+    """One of the program's streams, which we pass on as our own, and of which we keep the end."""
 
-    def __init__(self, file: IO[bytes], ours: TextIO) -> None:
-        self.file, self._ours, self._passed = file, ours, 0
+    def __init__(self, pipe: IO[bytes] | None, ours: TextIO) -> None:
+        assert pipe is not None
+        os.set_blocking(pipe.fileno(), False)
+        self.pipe, self.is_open, self._ours, self._end = pipe, True, ours, bytearray()
         self._decoder = codecs.getincrementaldecoder("utf-8")(errors="replace")
 
     def pass_on(self) -> None:
-        size = os.fstat(self.file.fileno()).st_size
-        if size > self._passed:
-            start, self._passed = max(self._passed, size - _READ_BYTES), size
-            text = self._decoder.decode(os.pread(self.file.fileno(), size - start, start))
-            print(text, end="", file=self._ours, flush=True)
+        with contextlib.suppress(BlockingIOError):
+            data = os.read(self.pipe.fileno(), _LARGEST_PIPE)
+            self.is_open = bool(data)
+            self._end += data
+            del self._end[:-_KEPT_BYTES]
+            print(self._decoder.decode(data), end="", file=self._ours, flush=True)
 
-    def tail(self) -> str:
-        start = max(self._passed - _READ_BYTES, 0)
-        return os.pread(self.file.fileno(), self._passed - start, start).decode(errors="replace")
+    def text(self) -> str:
+        return self._end.decode(errors="replace")
 
 
 def call(command: Sequence[str], folder: Path, variables: Mapping[str, str]) -> Call:
     started = Call(command, folder)
-    with tempfile.TemporaryFile() as out, tempfile.TemporaryFile() as err:
-        streams = _Stream(out, sys.stdout), _Stream(err, sys.stderr)
-
-        def pass_on() -> None:
-            for stream in streams:
-                stream.pass_on()
-
-        def last_words() -> None:
-            pass_on()
-            print(f"\n{started.heading()}", file=sys.stderr, flush=True)
-
-        try:
-            process = subprocess.Popen(
-                command,
-                cwd=folder,
-                env=os.environ | dict(variables),
-                stdin=subprocess.DEVNULL,
-                stdout=out,
-                stderr=err,
-                start_new_session=True,
-            )
-        except OSError as error:
-            raise RunError(
-                f"{command[0]} does not start: {error.strerror}. If the file is there, check its "
-                f"first line, and that it has no Windows line ends.\n{started.transcript()}"
-            ) from None
-        with _ending_with_us(process, last_words):
-            seconds, peak = _wait(process, pass_on)
-        pass_on()
-        output, errors = (stream.tail() for stream in streams)
-        return Call(command, folder, output, errors, process.returncode, seconds, peak)
+    try:
+        # Unlike a file, a pipe loses nothing when a script writes to /dev/stderr.
+        process = subprocess.Popen(
+            command,
+            cwd=folder,
+            env=os.environ | dict(variables),
+            stdin=subprocess.DEVNULL,
+            stdout=subprocess.PIPE,
+            stderr=subprocess.PIPE,
+            start_new_session=True,
+        )
+    except OSError as error:
+        raise RunError(
+            f"{command[0]} does not start: {error.strerror}. If the file is there, check its "
+            f"first line, and that it has no Windows line ends.\n{started.transcript()}"
+        ) from None
+    out, err = _Stream(process.stdout, sys.stdout), _Stream(process.stderr, sys.stderr)
+    with process, _ending_with_us(process, started.heading()):
+        seconds, peak = _wait(process, (out, err))
+    return Call(command, folder, out.text(), err.text(), process.returncode, seconds, peak)
 
 
-def _wait(process: "subprocess.Popen[bytes]", meanwhile: Callable[[], None]) -> tuple[float, float]:
-    """Wait for the program's end. Returns its CPU time, and its peak memory in MB."""
-    peak, pause = family_peak_mb(process.pid), _FIRST_LOOK
-    with contextlib.suppress(AttributeError, OSError), open(os.pidfd_open(process.pid)) as ending:  # noqa: PTH123
-        while not select.select([ending], [], [], pause)[0]:
-            peak, pause = max(peak, family_peak_mb(process.pid)), min(2 * pause, _LONGEST_PAUSE)
-            meanwhile()
-    _, status, usage = os.wait4(process.pid, 0)
+def _wait(process: "subprocess.Popen[bytes]", streams: Sequence[_Stream]) -> tuple[float, float]:
+    """Pass the program's output on until it ends. Returns its CPU time and its peak memory."""
+    peak, began, ended = 0.0, time.monotonic(), 0
+    look_at = began + _FIRST_LOOK
+    while not ended:
+        pipes = [stream.pipe for stream in streams if stream.is_open]
+        pause = max(look_at - time.monotonic(), 0)
+        # A program that has closed its streams is about to end, as a rule.
+        select.select(pipes, [], [], pause if pipes else min(pause, _FIRST_LOOK / 4))
+        if (now := time.monotonic()) >= look_at:
+            peak = max(peak, family_peak_mb(process.pid))
+            look_at = now + min(now - began, _LONGEST_PAUSE)
+        ended, status, usage = os.wait4(process.pid, os.WNOHANG)
+        for stream in streams:
+            stream.pass_on()
     process.returncode = os.waitstatus_to_exitcode(status)
     # The kernel's own figure is exact, but starts from the memory of this process.
     if 0 < peak_mb() < usage.ru_maxrss / 1024 - 1:
@@ -109,9 +107,7 @@ def _wait(process: "subprocess.Popen[bytes]", meanwhile: Callable[[], None]) -> 
 
 
 @contextlib.contextmanager
-def _ending_with_us(
-    process: "subprocess.Popen[bytes]", last_words: Callable[[], None]
-) -> Iterator[None]:
+def _ending_with_us(process: "subprocess.Popen[bytes]", last_words: str) -> Iterator[None]:
     """End the program's whole process group with its run, also when we are told to end."""
 
     def end_group() -> None:
@@ -121,7 +117,7 @@ def _ending_with_us(
     def on_signal(*_: Any) -> None:
         end_group()
         with contextlib.suppress(RuntimeError):  # The signal may have come in the midst of a print.
-            last_words()
+            print(f"\n{last_words}", file=sys.stderr, flush=True)
         signal.signal(signal.SIGTERM, signal.SIG_DFL)
         signal.raise_signal(signal.SIGTERM)
 
