@@ -10,7 +10,7 @@ demo: setup
 	$(BIN)/rosterlab run quickstart
 
 # Two halves that take about as long. The docs come last, when the other half has compiled the solvers.
-WAITING = tests/execution tests/tracking tests/targets tests/study tests/tuning tests/stored tests/dashboards tests/test_docs.py
+WAITING = tests/execution tests/tracking tests/targets tests/study tests/stored tests/dashboards tests/test_docs.py
 
 test: setup
 	$(MAKE) -j2 test-solvers test-platform
