@@ -6,6 +6,7 @@ import math
 import numpy as np
 import pytest
 
+from rosterlab import StudyError
 from rosterlab.contract import Budget, Space
 from rosterlab.contract.measure import RunError, measure, prepare
 from rosterlab.plugins.registry import find_family
@@ -82,3 +83,21 @@ def test_an_executables_peak_memory_is_its_own():
     hoard = 'awk \'BEGIN { s = "x"; for (n = 0; n < 25; n++) s = s s; system("sleep 0.3") }\''
     small, large = (by_executable({"cost": 1}, line).metrics for line in ("sleep 0.05", hoard))
     assert small["peak_memory_mb"] < 16 < 32 < large["peak_memory_mb"]
+
+
+def test_a_trace_never_goes_back_in_time():
+    assert by_function({"cost": 1, "trace": [[3, 50.0, 2]]}).trace == [(3, 50, 2), (3, 50, 1)]
+
+
+def test_a_script_that_writes_to_dev_stderr_loses_nothing(capsys):
+    by_executable({"cost": 1}, "echo loading the instance >/dev/stderr; echo bad >/dev/stderr")
+    assert capsys.readouterr().err == "loading the instance\nbad\ndone\n"
+
+
+def test_an_error_of_rosterlabs_inside_a_function_fails_one_run_only():
+    def calls_solve(instance, seed):
+        raise StudyError("the solver has failed")
+
+    ((instance,),) = value_instances(train=[0])
+    with pytest.raises(RunError, match="the solver has failed"):
+        outcome_of(FunctionSolver("f", calls_solve, Space()), instance, {})

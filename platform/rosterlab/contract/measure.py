@@ -153,7 +153,9 @@ def measure(
 
     trace = [(int(step), float(when), float(value)) for step, when, value in result.trace]
     if not trace or not math.isclose(trace[-1][2], objective, abs_tol=1e-6):
-        trace.append((effort["iterations"], seconds, objective))
+        # The trace's own clock may be ahead of ours.
+        last_step, last_time, _ = trace[-1] if trace else (0, 0.0, 0.0)
+        trace.append((max(effort["iterations"], last_step), max(seconds, last_time), objective))
     effort["metrics"] |= as_metrics(verdict.figures)
     return Outcome(
         objective=objective,

@@ -14,7 +14,8 @@ from typing import Any, NamedTuple
 
 from rosterlab.contract import Budget, InputError, Params, Result, Solver, Space, Tables
 from rosterlab.contract.dependencies import Dependency
-from rosterlab.contract.measure import RunError, as_number, cpu_seconds
+from rosterlab.contract.errors import StudyError
+from rosterlab.contract.measure import RunError, as_number, cpu_seconds, describe_exception
 from rosterlab.contract.solver import Capabilities
 from rosterlab.targets.functions.fingerprints import Fingerprints
 from rosterlab.targets.functions.own_modules import Sources, apply, make_importable
@@ -111,7 +112,11 @@ class FunctionSolver(Solver):
         function, instance = self._function, pickle.loads(prepared)
         values = {"params": dict(params), "instance": instance, "seed": seed, "budget": budget}
         start, named = cpu_seconds(), {role: values[role] for role in self._by_name}
-        returned = function(*map(values.get, self._in_order), **named)
+        try:
+            returned = function(*map(values.get, self._in_order), **named)
+        except StudyError as error:
+            # It is from a function of rosterlab's that this one has called, and fails one run only.
+            raise RunError(describe_exception(error, params, seed), cpu_seconds() - start) from None
         seconds = cpu_seconds() - start
         try:
             report = _as_report(returned)
