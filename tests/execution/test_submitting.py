@@ -2,6 +2,9 @@
 
 import io
 import os
+import socket
+import subprocess
+import sys
 import tarfile
 from pathlib import Path
 
@@ -48,3 +51,17 @@ def test_a_copy_has_the_senders_files_and_the_nodes_own_for_the_rest(tmp_path):
     Copy(pack_files([], tmp_path), "scratch")
     found = [(study / name).read_text() for name in ("run", ".hidden", "../beside")]
     assert found == ["the sender's", "the node's", "the node's"]
+
+
+@pytest.mark.parametrize("is_lost", [True, False])
+def test_the_loss_of_the_head_is_explained_even_if_ray_ends_the_driver(is_lost):
+    driver = "import os, sys\nfrom rosterlab.execution.last_words import last_words\n"
+    driver += "with last_words(sys.argv[1]): os._exit(1)"
+    with socket.create_server(("127.0.0.1", 0)) as head:
+        address = f"127.0.0.1:{head.getsockname()[1]}"
+        if is_lost:
+            head.close()
+        ended = subprocess.run(
+            [sys.executable, "-c", driver, address], capture_output=True, text=True
+        )
+    assert (f"Error: The cluster's head at {address} is lost" in ended.stderr) == is_lost

@@ -11,6 +11,7 @@ from urllib.parse import urlsplit
 
 from rosterlab.contract import InputError
 from rosterlab.execution.allocation import ray_on_allocation
+from rosterlab.execution.last_words import last_words
 from rosterlab.execution.machine import local_cores
 from rosterlab.execution.private import disconnect, initialise, on_loopback, private_ray
 from rosterlab.execution.slurm import allocated_cores
@@ -57,6 +58,13 @@ def connect(address: str | None, workers: int | None) -> Iterator[Cluster]:
         with ExitStack() as stack:
             if address.startswith(("127.", "localhost:")):
                 stack.enter_context(on_loopback())
+            if address.startswith(("http://", "https://")):
+                raise InputError(
+                    f"{address} is for `rosterlab submit`. `run` needs the head's HOST:PORT."
+                )
+            if address != "auto":
+                check_reachable(address)
+                stack.enter_context(last_words(address.rpartition("://")[2]))
             stack.callback(disconnect)
             _join(address)
             yield Cluster(None, {})
@@ -65,10 +73,6 @@ def connect(address: str | None, workers: int | None) -> Iterator[Cluster]:
 def _join(address: str) -> None:
     from ray.exceptions import AuthenticationError
 
-    if address.startswith(("http://", "https://")):
-        raise InputError(f"{address} is for `rosterlab submit`. `run` needs the head's HOST:PORT.")
-    if address != "auto":
-        check_reachable(address)
     try:
         initialise(address=address)
     except AuthenticationError as error:

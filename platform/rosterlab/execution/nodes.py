@@ -1,7 +1,6 @@
 """The cluster's nodes: which of them are alive, and which are set aside for their faults."""
 
 import logging
-import socket
 import threading
 from collections import Counter
 from collections.abc import Callable, Collection
@@ -9,6 +8,7 @@ from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 from rosterlab.contract.errors import InputError, StudyError
+from rosterlab.execution.last_words import head_lost, knock
 from rosterlab.execution.task import Task
 
 log = logging.getLogger(__name__)
@@ -49,21 +49,16 @@ class NodeList:
         self._silence += waited
         self.is_head_lost |= self._silence > _HEAD_PATIENCE
         if self.is_head_lost:
-            raise StudyError(
-                f"The cluster's head at {self._head} is lost, so the study stops. Finished runs "
-                "are kept. Start Ray again on the head and its nodes, or mend the connection to "
-                "it, and give the same command to resume."
-            )
+            raise StudyError(head_lost(self._head))
 
     def close(self) -> None:
         self._closed.set()
 
     def _keep_asking(self) -> None:
-        host, _, port = self._head.rpartition(":")
         while not (self._closed.wait(_ASK_EVERY) or self.is_head_lost):
             try:
                 # Ray ends this process if its question reaches a head that has been restarted.
-                socket.create_connection((host.strip("[]"), int(port)), _HEAD_PATIENCE).close()
+                knock(self._head, _HEAD_PATIENCE)
                 self._refresh()
             except Exception as error:  # Whatever went wrong, the head has not answered.
                 self.is_head_lost |= isinstance(error, ConnectionRefusedError)
